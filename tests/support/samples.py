@@ -4,6 +4,7 @@ Do that once for each new format version, into a new folder. Never write an old 
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,41 @@ def run(net, checkpoint, max_iter):
     return qnn.train(
         net, KETS, KETS[::-1], max_iter=max_iter, checkpoint=checkpoint, random_state=0, **options
     )
+
+
+# A table that is long enough for batches and a validation set. Its rows repeat.
+SURVEY = np.arange(120).reshape(40, 3) * [1, 3, 5] % 13 / 8
+ANSWERS = (SURVEY[:, 0] > SURVEY[:, 1]).astype(int)
+_FITS = {
+    "qdnn_classifier": (qnn.QDNNClassifier, {}, ANSWERS),
+    "qdnn_batches": (qnn.QDNNClassifier, {"batch_size": 4, "scaling": None}, ANSWERS),
+    "qdnn_early_stopping": (qnn.QDNNClassifier, {"early_stopping": True}, ANSWERS),
+    "qdnn_encoder": (qnn.QDNNClassifier, {"encoder": encode, "n_qubits": 2}, ANSWERS),
+    "qdnn_amplitudes": (
+        qnn.QDNNClassifier,
+        {"encoder": partial(qml.AmplitudeEmbedding, pad_with=0.0), "n_qubits": 2},
+        ANSWERS,
+    ),
+    "qdnn_regressor": (qnn.QDNNRegressor, {}, SURVEY[:, :2] ** 2),
+    "dissipative_classifier": (qnn.DissipativeClassifier, {}, ANSWERS),
+    "dissipative_regressor": (qnn.DissipativeRegressor, {"encoding": "angle"}, SURVEY.sum(axis=1)),
+    "channel_learner": (qnn.ChannelLearner, {"hidden_widths": [2] * 6}, KETS[::-1]),
+}
+
+
+def fit(checkpoint, max_iter, **changes):
+    """The estimator and data that each unfinished fit belongs to, as its file's name tells."""
+    kind, options, y = _FITS[checkpoint.stem]
+    options = {"max_iter": max_iter, "tol": None, "random_state": 0, **options, **changes}
+    X = KETS if kind is qnn.ChannelLearner else SURVEY
+    return kind(checkpoint=checkpoint, **options), X, y
+
+
+def write_fits(folder):
+    (folder / "fits").mkdir(parents=True)
+    for name in _FITS:
+        estimator, X, y = fit(folder / "fits" / f"{name}.qnn", max_iter=4)
+        estimator.fit(X, y)
 
 
 def objects():
@@ -93,6 +129,7 @@ def write(folder):
         checkpoint.unlink()
         run(made["shallow"], checkpoint, max_iter=3)
     np.savez(folder / "expected.npz", **expected)
+    write_fits(folder)
 
 
 if __name__ == "__main__":
