@@ -6,7 +6,7 @@ A model is a PennyLane circuit, and where it runs is an argument.
 from pl_qnn import datasets, plotting, templates
 from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
 from pl_qnn._version import __version__
-from pl_qnn.backends import Backend, Resources, resources
+from pl_qnn.backends import Backend
 from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.estimators import (
     ChannelLearner,
@@ -22,9 +22,11 @@ from pl_qnn.training import (
     LBFGS,
     SPSA,
     Adam,
+    Resources,
     SteepestDescent,
     StopReason,
     TrainingResult,
+    resources,
     train,
     value_and_grad,
 )

@@ -1,6 +1,8 @@
 """Checks of plain arguments, made once at the public edge."""
 
 import os
+import sys
+import warnings
 from collections.abc import Collection
 from difflib import get_close_matches
 from math import inf, isfinite
@@ -79,22 +81,26 @@ def check_random_state(random_state: RandomState) -> np.random.Generator:
     return np.random.default_rng(check_integer("random_state", random_state, minimum=0))
 
 
-def check_array(name: str, value: Any, *, real: bool = False) -> np.ndarray:
+def check_array(name: str, value: Any, *, real: bool = False, labels: bool = False) -> np.ndarray:
     """Return finite numbers as a plain float64 or complex128 array, copied only if need be.
 
-    Takes nested sequences, arrays of any framework, and QuTiP objects or lists of them.
+    Takes nested sequences, arrays of any framework, and QuTiP objects or lists of them. With
+    ``labels``, integers and booleans come back as int64.
     """
     if issparse(value):
         raise TypeError(f"{name} must be dense; got a sparse matrix. Pass {name}.toarray().")
+    value = _without_qutip(name, value)
     try:
-        array = np.asarray(_without_qutip(value))
+        array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must have rows of one shape; {_odd_row(value)}.") from error
     if array.dtype == object and array.ndim > 0:
-        unpacked = np.asarray(_without_qutip(array.tolist()))
+        unpacked = np.asarray(_without_qutip(name, array.tolist()))
         array = array if unpacked.dtype.kind in "US" else unpacked
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers; got {type(value).__name__} of {array.dtype}.")
+    if labels and array.dtype.kind in "biu":
+        return array.astype(np.int64, copy=False)
     if real and array.dtype.kind == "c":
         if array.imag.any():
             raise ValueError(f"{name} must be real; {_first_row(array.imag != 0)} is complex.")
@@ -127,14 +133,38 @@ def read_only(array: np.ndarray) -> np.ndarray:
     return copy
 
 
-def _without_qutip(value: Any) -> Any:
-    if isinstance(value, list | tuple) and value and _is_qobj(value[0]):
-        return [row.full() if _is_qobj(row) else row for row in value]
-    return value.full() if _is_qobj(value) else value
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, and point at the line of the user's own code that called into this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pl_qnn."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
-def _is_qobj(value: Any) -> bool:
+def is_qobj(value: Any) -> bool:
+    """Whether ``value`` is one of QuTiP's objects, without importing QuTiP."""
     return hasattr(value, "full") and hasattr(value, "dims")
+
+
+def _without_qutip(name: str, value: Any) -> Any:
+    """QuTiP's objects as arrays. In a list of states that holds an operator, all become such."""
+    if is_qobj(value):
+        return _from_qobj(name, value)
+    if not (isinstance(value, list | tuple) and any(map(is_qobj, value))):
+        return value
+    rows = [_without_qutip(f"{name} row {index}", row) for index, row in enumerate(value)]
+    if not any(is_qobj(row) and row.type == "oper" for row in value):
+        return [row[:, 0] if np.shape(row)[1:] == (1,) else row for row in rows]
+    is_ket = [is_qobj(row) and row.type in ("ket", "bra") for row in value]
+    return [row @ row.conj().T if ket else row for row, ket in zip(rows, is_ket, strict=True)]
+
+
+def _from_qobj(name: str, value: Any) -> np.ndarray:
+    if value.type not in ("ket", "bra", "oper", "scalar"):
+        raise TypeError(
+            f"{name} must be a QuTiP ket, bra or operator; got one of type {value.type!r}."
+        )
+    return value.dag().full() if value.type == "bra" else value.full()
 
 
 def _first_row(faults: np.ndarray) -> str:
@@ -142,7 +172,7 @@ def _first_row(faults: np.ndarray) -> str:
 
 
 def _odd_row(rows: Any) -> str:
-    shapes = [np.asarray(row, dtype=object).shape for row in _without_qutip(rows)]
+    shapes = [np.asarray(row, dtype=object).shape for row in rows]
     for index, shape in enumerate(shapes):
         if shape != shapes[0]:
             return f"row 0 has shape {shapes[0]} and row {index} has {shape}"

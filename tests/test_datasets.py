@@ -94,3 +94,89 @@ def test_offline_it_says_what_to_do(monkeypatch, tmp_path):
     monkeypatch.setattr("sklearn.datasets.fetch_openml", offline)
     with pytest.raises(OSError, match=r"no route.*offline, pass source="):
         load_mnist()
+
+
+DIGITS = np.arange(12) % 10
+
+
+def assert_holds(source, images, n_train, n_test):
+    data = load_mnist(range(10), size=28, source=source)
+    for X, y, n in ((data.X_train, data.y_train, n_train), (data.X_test, data.y_test, n_test)):
+        np.testing.assert_allclose(X, images[:n].reshape(n, 784) / 255)
+        assert y.tolist() == DIGITS[:n].tolist()
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "MNIST/raw/{part}-{kind}-idx{n}-ubyte",
+        "{part}-{kind}-idx{n}-ubyte/{part}-{kind}-idx{n}-ubyte",
+        "archive/{part}-{kind}-idx{n}-ubyte/{part}-{kind}.idx{n}-ubyte",
+        "{part}-{kind}.idx{n}-ubyte",
+    ],
+)
+def test_idx_files_where_downloads_put_them(tmp_path, images, pattern):
+    for place, shade in ((pattern, 0), ("FashionMNIST/raw/{part}-{kind}-idx{n}-ubyte", 255)):
+        for part, size in (("train", 9), ("t10k", 4)):
+            for kind, array in (("images", images ^ shade), ("labels", DIGITS)):
+                path = tmp_path / place.format(part=part, kind=kind, n=array.ndim)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(idx(array[:size]))
+    assert_holds(tmp_path, images, 9, 4)
+
+
+def test_kerass_archive(tmp_path, images):
+    parts = {"x_train": images, "y_train": DIGITS, "x_test": images[:2], "y_test": DIGITS[:2]}
+    np.savez(path := tmp_path / "mnist.npz", **parts)
+    for source in (path, tmp_path):
+        assert_holds(source, images, 12, 2)
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(ValueError, match="cut off"):
+        load_mnist(source=path)
+
+
+def csv(images, header=None, delimiter=",", end="\n", encoding="utf-8"):
+    rows = np.column_stack([DIGITS[: len(images)], images.reshape(len(images), -1)]).tolist()
+    lines = [delimiter.join(map(str, row)) + end for row in [header] * bool(header) + rows]
+    return "".join(lines).encode(encoding)
+
+
+@pytest.mark.parametrize("header", [None, ["label", *(f"1x{i}" for i in range(784))], range(785)])
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize(
+    ("end", "encoding"), [("\n", "utf-8"), ("\r\n", "utf-8-sig"), ("\r", "utf-16")]
+)
+def test_csv_in_its_usual_forms(tmp_path, images, header, delimiter, end, encoding):
+    for name, size in (("mnist_train.csv", 5), ("mnist_test.csv", 1)):
+        (tmp_path / name).write_bytes(csv(images[:size], header, delimiter, end, encoding))
+    assert_holds(tmp_path, images, 5, 1)
+    assert_holds(tmp_path / "mnist_train.csv", images, 5, 0)
+
+
+def test_training_files_are_never_passed_over(folder, images):
+    (folder / "train.csv.gz").write_bytes(gzip.compress(csv(images[:3])))
+    assert_holds(folder, images, 3, 12)
+    (folder / "train.csv.gz").rename(folder / "train.parquet")
+    with pytest.raises(ValueError, match=r"train\.parquet looks like a training file"):
+        load_mnist(source=folder)
+
+
+def test_a_test_file_without_labels_is_left_out_with_a_warning(tmp_path, images):
+    (tmp_path / "train.csv").write_bytes(csv(images))
+    np.savetxt(tmp_path / "test.csv", images.reshape(12, -1), fmt="%d", delimiter=",")
+    with pytest.warns(UserWarning, match="no labels"):
+        assert_holds(tmp_path, images, 12, 0)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda content: content[:-100], "line 12, must have 785 values"),
+        (lambda content: content.replace(b"\n3,", b"\n?,"), "line 4, must hold only numbers"),
+        (lambda content: content.replace(b"\n3,", b"\n33,"), "labels from 0 to 9.*image 3"),
+    ],
+)
+def test_a_bad_line_is_named(tmp_path, images, spoil, message):
+    (tmp_path / "mnist.csv").write_bytes(spoil(csv(images)))
+    with pytest.raises(ValueError, match=message):
+        load_mnist(source=tmp_path)

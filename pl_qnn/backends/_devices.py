@@ -121,6 +121,39 @@ def reseeded(device: Any, seed: int) -> Iterator[None]:
         yield
 
 
+def can_be_seeded(device: Any) -> bool:
+    """Whether :func:`create` or :func:`reseeded` fixes this device's shots."""
+    has_generator = isinstance(getattr(device, "_rng", None), np.random.Generator)
+    return has_generator or traits_of(device).seed_keyword is not None
+
+
+def seeded_twin(device: Any, seed: int) -> Any:
+    """A copy of a device that samples from ``seed`` for good, and reports to the same tracker."""
+    if not can_be_seeded(device):
+        return device
+    twin = sampler = copy.copy(portable(device))
+    if traits_of(device).seed_keyword == "seed_simulator":
+        twin._device = sampler = copy.copy(device.target_device)
+        sampler.run_args = sampler.run_args | {"seed_simulator": seed}
+    else:
+        twin._rng = np.random.default_rng(seed)
+    sampler.tracker = _TrackerOf(device)
+    return twin
+
+
+class _TrackerOf:
+    """Whichever tracker a device has now: ``qml.Tracker(device)`` gives it a new one."""
+
+    def __init__(self, device: Any) -> None:
+        self._device = device
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._device.tracker, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return qml.Tracker, ()
+
+
 def portable(device: Any) -> Any:
     """The device, or a twin that can be pickled: Lightning's state vector cannot be."""
     if getattr(device, "_statevector", None) is None:

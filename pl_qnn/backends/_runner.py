@@ -10,11 +10,19 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from pl_qnn._checks import RandomState, check_optional_integer, check_random_state
+from pl_qnn._checks import RandomState, check_optional_integer, check_random_state, warn
 from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends._backend import Backend
-from pl_qnn.backends._devices import create, name_of, reseeded, supports, traits_of
+from pl_qnn.backends._devices import (
+    can_be_seeded,
+    create,
+    name_of,
+    reseeded,
+    seeded_twin,
+    supports,
+    traits_of,
+)
 from pl_qnn.backends._faults import may_pass
 from pl_qnn.backends._noise import with_noise
 from pl_qnn.backends._synthesis import elementary
@@ -34,8 +42,6 @@ class Runner:
             device = _DEFAULT if device is None else Backend(device)
         self.backend: Backend = device
         noiseless = device.noise_model is None
-        # With no device named, a model may take its fast route in place of circuits.
-        self.automatic = device.device is None and noiseless
         default = "lightning.qubit" if noiseless else "default.mixed"
         self._device = default if device.device is None else device.device
         self.name = name_of(self._device)
@@ -45,12 +51,9 @@ class Runner:
         self._seeded = random_state is not None
         if self._seeded:
             self.rng = check_random_state(random_state)
+            if self.shots and not self.dry and not can_be_seeded(self._device):
+                warn(f"random_state does not fix the shots of {self.name}, which takes no seed.")
         self._n_wires = 1
-
-    @classmethod
-    def of(cls, device: Any, shots: int | None, random_state: RandomState) -> "Runner":
-        """A runner for the three public keywords. A runner as ``device`` passes through."""
-        return device if isinstance(device, Runner) else cls(device, shots, random_state)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -109,7 +112,10 @@ class Runner:
         """A QNode of a quantum function on wires ``0..n_wires-1``, with the shots and the noise."""
         if not self.has_wires(n_wires):  # memory is no concern yet: it may only be drawn
             self.require_wires(n_wires)
-        device = self._device_with(n_wires, self._draw_seed())
+        seed = int(self.rng.integers(2**31))  # also without shots, which a QNode can get later
+        device = self._device_with(n_wires, seed)
+        if self._seeded and device is self._device:
+            device = seeded_twin(device, seed)
         qnode = qml.QNode(function, device, shots=self.shots, **options)
         if self.backend.noise_model is not None:
             qnode = qml.transform(with_noise)(qnode, self.backend.noise_model)

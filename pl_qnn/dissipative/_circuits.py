@@ -10,7 +10,7 @@ import pennylane as qml
 from pl_qnn.backends._preparation import prepare, undo
 from pl_qnn.dissipative._dense import pauli_sum
 from pl_qnn.dissipative._layout import Layout, Placed, Route
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 Readout: TypeAlias = Literal["probabilities", "state", "undo", "swap-test", "two copies"]
 

@@ -14,7 +14,7 @@ from pl_qnn.states import random_unitary
 from pl_qnn.states._algebra import count_qubits
 from pl_qnn.states._validation import check_unitary
 from pl_qnn.templates import Perceptron
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 

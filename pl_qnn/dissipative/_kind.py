@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.dissipative._architecture import Site
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 
 class Kind(ABC):

@@ -9,7 +9,7 @@ import pennylane as qml
 from pl_qnn._memory import require_memory
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._kind import Kind
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 # The layers that a plain circuit visits after the input, each with whether a shortcut leads there.
 Route: TypeAlias = tuple[tuple[int, bool], ...]

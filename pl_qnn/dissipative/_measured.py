@@ -1,15 +1,17 @@
 """Losses and gradients from measurements alone."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
+from pl_qnn._errors import require_finite
+from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._circuits import Readout
-from pl_qnn.dissipative._kind import Kind
 from pl_qnn.dissipative._meters import Meter
 from pl_qnn.states._algebra import as_density, overlap
 from pl_qnn.training._losses import HILBERT_SCHMIDT, INFIDELITY, Loss
-from pl_qnn.training._model import Arrays, Objective, Rows, Samples
+from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
 
 
 class MeasuredObjective(Objective):
@@ -19,15 +21,16 @@ class MeasuredObjective(Objective):
     loss's gradient with respect to them. For the purity, one of the two copies is shifted.
     """
 
-    def __init__(self, meter: Meter, kind: Kind, parameters: Arrays, samples: Samples, loss: Loss):
-        self._meter, self._kind, self.samples, self.loss = meter, kind, samples, loss
-        runner = meter.runner
+    def __init__(self, model: Any, samples: Samples, loss: Loss, runner: Runner) -> None:
+        super().__init__(model, samples, loss, runner)
+        self._meter = meter = Meter.on(model._simulator, runner)
+        self._kind = kind = model._kind
+        parameters = model.parameters
         if runner.backend.gradient == "adjoint":
             raise ValueError(
                 f"gradient='adjoint' cannot pass the discarded qubits of a dissipative network on "
                 f"{runner.name}. Use 'parameter-shift', or device=None for the exact fast route."
             )
-        self.exact = runner.shots is None
         self._readouts = self._choose_readouts()
         for readout in self._readouts:
             meter.prepare(readout, samples.inputs, samples.targets)
@@ -36,13 +39,14 @@ class MeasuredObjective(Objective):
         self._n_directions = [kind.n_directions(parameter) for parameter in parameters]
         self.probes_per_gradient: int = len(self._amounts) * sum(self._n_directions)
 
-    def evaluate(self, parameters: Arrays, rows: Rows) -> tuple[float, Callable[[], Arrays]]:
-        inputs, targets, weights = self.samples.select(rows)
+    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+        inputs, targets, weights = samples
         runner = self._meter.runner
         n_shots = len(inputs) * len(self._readouts) * (runner.shots or 0)
         runner.require_shots(n_shots)
         readings = [self._meter.read_one(r, parameters, inputs, targets) for r in self._readouts]
         values, slopes = self._from_readings(readings, targets)
+        require_finite(values, "The loss")
 
         def linear(of_each_readout: Iterable[np.ndarray]) -> float:
             pairs = zip(slopes, of_each_readout, strict=True)

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pl_qnn.backends._method import choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._circuits import Circuit, Readout
 from pl_qnn.dissipative._layout import Layout, routes
 from pl_qnn.dissipative._simulation import Simulator, diagonals
 from pl_qnn.states._algebra import as_density, factor, overlap, spectrum
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 _KEPT_SAMPLES = 1000  # up to this many samples' gates are kept from one parameter set to the next
 
@@ -27,7 +28,8 @@ class Meter(ABC):
     @staticmethod
     def on(simulator: Simulator, runner: Runner) -> "Meter":
         """The meter for this runner."""
-        return (SimulatedMeter if runner.automatic else CircuitMeter)(simulator, runner)
+        is_simulated = choose_method(runner, unitary=False).is_simulated
+        return (SimulatedMeter if is_simulated else CircuitMeter)(simulator, runner)
 
     def overlap_readout(self, targets: np.ndarray) -> Readout:
         """How ``tr(output target)`` is measured. A mixed state's preparation cannot be undone."""

@@ -5,8 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from pl_qnn._checks import RandomState, check_array, check_option, check_random_state, read_only
+from pl_qnn._checks import (
+    RandomState,
+    check_array,
+    check_option,
+    check_random_state,
+    is_qobj,
+    read_only,
+)
 from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
+from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._dense import Dense
@@ -16,14 +24,15 @@ from pl_qnn.dissipative._measured import MeasuredObjective
 from pl_qnn.dissipative._meters import Meter
 from pl_qnn.dissipative._path import Path
 from pl_qnn.dissipative._shallow import Shallow
-from pl_qnn.dissipative._simulation import SimulatedObjective, Simulator
+from pl_qnn.dissipative._simulation import FoldingObjective, Simulator
 from pl_qnn.states import random_states
 from pl_qnn.states._algebra import spectrum
 from pl_qnn.states._fidelity import fidelities
 from pl_qnn.states._validation import check_same_length, check_states
 from pl_qnn.storage._codec import register
-from pl_qnn.training._losses import BUILT_IN, INFIDELITY, check_loss
-from pl_qnn.training._model import Arrays, Model, Objective, Samples
+from pl_qnn.training._losses import BUILT_IN, INFIDELITY, Loss, Reads
+from pl_qnn.training._model import Model, PullBack
+from pl_qnn.training._objective import Arrays, Objective, Samples
 
 _KINDS: dict[str, type[Kind]] = {"dense": Dense, "shallow": Shallow}
 
@@ -64,6 +73,8 @@ class DissipativeNetwork(Model):
     >>> net(qnn.random_states(5, 2, random_state=1)).shape
     (5, 4, 4)
     """
+
+    _default_loss = INFIDELITY
 
     def __init__(
         self,
@@ -156,20 +167,11 @@ class DissipativeNetwork(Model):
 
         With shots the targets must be kets. A swap test's estimate can fall below 0.
         """
-        meter = self._meter(device, shots, random_state)
+        runner = Runner(device, shots, random_state)
         batch = check_states("states", states, self.widths[0])
         targets = check_states("targets", targets, self.widths[-1]).states
         check_same_length("states", len(batch.states), "targets", len(targets))
-        inputs, parameters = batch.states, self._parameters
-        if targets.ndim == 2:
-            values = meter.read_one(meter.overlap_readout(targets), parameters, inputs, targets)
-            return batch.shaped(values)
-        meter.require_exact("The fidelity with mixed targets")
-        parts = [
-            fidelities(meter.read_one("state", parameters, inputs[chunk]), targets[chunk])
-            for chunk in chunks(len(targets), 8 * targets[0].nbytes)
-        ]
-        return batch.shaped(np.concatenate(parts))
+        return batch.shaped(self._fidelities(batch.states, targets, runner))
 
     def choi(self) -> np.ndarray:
         """The Choi matrix of the whole network, as ``qml.math.choi_matrix`` has it.
@@ -260,36 +262,67 @@ class DissipativeNetwork(Model):
         return self.paths()[0][1]
 
     def _meter(self, device: Any, shots: int | None, random_state: RandomState) -> Meter:
-        return Meter.on(self._simulator, self._connect(device, shots, random_state))
+        return Meter.on(self._simulator, Runner(device, shots, random_state))
 
     def _with_parameters(self, arrays: Arrays) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _parameters=list(map(read_only, arrays)), _unseeded=False)
         return twin
 
-    def _connect(self, device: Any, shots: int | None, random_state: RandomState) -> Runner:
-        return Runner.of(device, shots, random_state)
+    @property
+    def _output_size(self) -> int:
+        return 2 ** self.widths[-1]
 
-    def _objective(self, X: Any, Y: Any, sample_weight: Any, loss: Any, runner: Any) -> Objective:
-        loss = check_loss(loss, INFIDELITY)
-        inputs = check_states("X", X, self.widths[0])
+    def _check_inputs(self, X: Any, name: str = "X") -> tuple[np.ndarray, bool]:
+        return check_states(name, X, self.widths[0])
+
+    def _check_targets(self, Y: Any, loss: Loss, single: bool) -> np.ndarray:
         if loss in BUILT_IN and loss.reads == "states":
-            targets = check_states("Y", Y, self.widths[-1]).states
-        else:
-            targets = self._targets_of_own_loss(Y, inputs.single)
-        samples = Samples.weighted(inputs.states, targets, sample_weight)
-        if runner.automatic and not runner.shots and runner.backend.gradient in ("auto", "adjoint"):
-            return SimulatedObjective(self._simulator, samples, loss)
-        meter = Meter.on(self._simulator, runner)
-        return MeasuredObjective(meter, self._kind, self._parameters, samples, loss)
-
-    @staticmethod
-    def _targets_of_own_loss(Y: Any, single: bool) -> np.ndarray:
-        """They may be states, labels or anything else, so they are only made an array of rows."""
-        targets = np.atleast_1d(check_array("Y", Y))
-        if single and len(targets) > 1:
+            return check_states("Y", Y, self.widths[-1]).states
+        # They may be states, labels or anything else, so they are only made an array of rows.
+        targets = np.atleast_1d(check_array("Y", Y, labels=True))
+        if (single or is_qobj(Y)) and len(targets) > 1:
             targets = targets[None]
         return targets[:, :, 0] if targets.shape[2:] == (1,) else targets
+
+    def _method(self, runner: Runner) -> Method:
+        return choose_method(runner, unitary=False)
+
+    def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
+        if self._method(runner).is_simulated:
+            self._simulator.require_memory(inputs.ndim == 2)
+
+    def _chunks(self, inputs: np.ndarray) -> list[slice]:
+        return list(self._simulator.chunks(inputs))
+
+    def _vjp(
+        self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
+    ) -> tuple[np.ndarray, PullBack]:
+        return self._simulator.vjp(inputs, parameters, reads)
+
+    def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
+        meter = Meter.on(self._simulator, runner)
+        if reads == "states":
+            meter.require_exact("Calling the network")
+        return meter.read_one(
+            "state" if reads == "states" else "probabilities", self._parameters, inputs
+        )
+
+    def _fidelities(self, inputs: np.ndarray, targets: np.ndarray, runner: Runner) -> np.ndarray:
+        meter, parameters = Meter.on(self._simulator, runner), self._parameters
+        if targets.ndim == 2:
+            return meter.read_one(meter.overlap_readout(targets), parameters, inputs, targets)
+        meter.require_exact("The fidelity with mixed targets")
+        parts = [
+            fidelities(meter.read_one("state", parameters, inputs[chunk]), targets[chunk])
+            for chunk in chunks(len(targets), 8 * targets[0].nbytes)
+        ]
+        return np.concatenate(parts)
+
+    def _objective_on(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
+        if self._method(runner) is Method.SIMULATION:
+            return FoldingObjective(self, samples, loss, runner)
+        return MeasuredObjective(self, samples, loss, runner)
 
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
         first, last = self.widths[0], self.widths[-1]
@@ -302,6 +335,12 @@ class DissipativeNetwork(Model):
     def _describe(self) -> dict[str, Any]:
         names = ("widths", "perceptron", "connections", "shortcuts", "parameters")
         return {name: getattr(self, name) for name in names}
+
+    @staticmethod
+    def _count_parts(description: dict[str, Any]) -> int:
+        widths = [abs(width) for width in description["widths"]]
+        is_listed = description["connections"] is not None
+        return 20 * max(widths) + sum(widths) + (0 if is_listed else len(widths) * max(widths) ** 2)
 
     @classmethod
     def _restore(

@@ -12,7 +12,7 @@ from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._kind import Kind
 from pl_qnn.dissipative._layout import Layout, Route
 from pl_qnn.states._validation import check_states
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 
 class Path:
@@ -36,7 +36,7 @@ class Path:
         self, device: Any = None, *, shots: int | None = None, random_state: RandomState = None
     ) -> Any:
         """The path as a QNode; see :meth:`DissipativeNetwork.qnode`."""
-        runner = Runner.of(device, shots, random_state)
+        runner = Runner(device, shots, random_state)
         layout, inputs, outputs = self._lay_out(runner.reset)
 
         def circuit(ket: Any) -> Any:

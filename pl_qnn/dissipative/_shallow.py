@@ -15,7 +15,7 @@ from pl_qnn.dissipative._kind import Kind
 from pl_qnn.states._algebra import dagger
 from pl_qnn.templates import ShallowPerceptron
 from pl_qnn.templates._shallow_perceptron import gate_positions
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 _Y, _Z = PAULIS[2:]
 _COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in PAULIS[1:]])  # XX, YY, ZZ

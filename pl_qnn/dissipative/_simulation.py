@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._kind import Kind
 from pl_qnn.simulators._channels import Channel, LayerPlan, working_bytes
 from pl_qnn.states._algebra import as_density
-from pl_qnn.training._losses import INFIDELITY, Loss
-from pl_qnn.training._model import Arrays, Objective, Rows, Samples
+from pl_qnn.training._losses import INFIDELITY, Reads
+from pl_qnn.training._model import PullBack
+from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
 
 _FOLD_BYTES = 2**26
 
@@ -53,6 +54,21 @@ class Simulator:
         parts = [reading(channel.forward(inputs[c])[-1], c) for c in self.chunks(inputs)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def vjp(
+        self, inputs: np.ndarray, parameters: Arrays, reads: Reads
+    ) -> tuple[np.ndarray, PullBack]:
+        """The output states of a chunk, or their diagonals, and backpropagation."""
+        channel = self.channel(parameters, inputs)
+        states = channel.forward(inputs)
+
+        def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
+            if reads == "vectors":
+                cotangent = cotangent[:, :, None] * np.eye(cotangent.shape[1], dtype=complex)
+            channel.backward(states, cotangent.conj())
+            return None, self.kind.gradients(parameters, channel.gradients())
+
+        return states[-1] if reads == "states" else diagonals(states[-1]), pull_back
+
     def choi(self, parameters: Arrays) -> np.ndarray:
         """``sum |i><j| (x) network(|i><j|) / d``."""
         widths = self.architecture.widths
@@ -91,48 +107,23 @@ class _Folded(NamedTuple):
     units: bool
 
 
-class SimulatedObjective(Objective):
-    """Any loss, by backpropagation through the adjoint channels."""
+class FoldingObjective(Objective):
+    """Spares the full batch its loop over samples where the loss allows it."""
 
-    exact = True
+    model: Any
 
-    def __init__(self, simulator: Simulator, samples: Samples, loss: Loss) -> None:
-        simulator.require_memory(samples.inputs.ndim == 2)
-        self._simulator, self.samples, self.loss = simulator, samples, loss
-
-    def evaluate(self, parameters: Arrays, rows: Rows) -> tuple[float, Callable[[], Arrays]]:
-        value, channel = self._run(parameters, rows, backward=True)
-        return value, lambda: self._simulator.kind.gradients(parameters, channel.gradients())
-
-    def value(self, parameters: Arrays, rows: Rows) -> float:
-        return self._run(parameters, rows, backward=False)[0]
-
-    def _run(self, parameters: Arrays, rows: Rows, backward: bool) -> tuple[float, Channel]:
-        if rows is None and self._folded:
-            return self._run_folded(parameters, self._folded, backward)
-        samples = self.samples.select(rows)
-        channel = self._simulator.channel(parameters, samples.inputs)
-        total = 0.0
-        for chunk in self._simulator.chunks(samples.inputs):
-            inputs, targets, weights = samples.part(chunk)
-            states = channel.forward(inputs)
-            values, gradients = evaluate_on_states(self.loss, states[-1], targets)
-            total += float(weights @ values)
-            if backward:
-                channel.backward(states, gradients.conj() * weights[:, None, None])
-        return total, channel
-
-    def _run_folded(
-        self, parameters: Arrays, folded: _Folded, backward: bool
-    ) -> tuple[float, Channel]:
-        channel = self._simulator.channel(parameters, folded.inputs, folded.units)
+    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+        if samples is not self.samples or not (folded := self._folded):
+            return super()._evaluate(parameters, samples, with_gradient)
+        simulator = self.model._simulator
+        channel = simulator.channel(parameters, folded.inputs, folded.units)
         total = 1.0
         for inputs, cotangents in folded.parts:
             states = channel.forward(inputs)
             total += float(states[-1].ravel().dot(cotangents.ravel()).real)
-            if backward:
+            if with_gradient:
                 channel.backward(states, cotangents)
-        return total, channel
+        return total, lambda: simulator.kind.gradients(parameters, channel.gradients())
 
     @cached_property
     def _folded(self) -> _Folded | None:
@@ -161,18 +152,8 @@ class SimulatedObjective(Objective):
             inputs, fixed = _matrix_units(d), sum(terms, np.zeros(())).reshape(d**2, size, size)
         else:
             inputs, fixed = (as_density(inputs) if d <= 4 else inputs), cotangents(slice(None))
-        parts = [(inputs[chunk], fixed[chunk]) for chunk in self._simulator.chunks(inputs)]
+        parts = [(inputs[chunk], fixed[chunk]) for chunk in self.model._chunks(inputs)]
         return _Folded(inputs, parts, units and len(parts) == 1)
-
-
-def evaluate_on_states(
-    loss: Loss, outputs: np.ndarray, targets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A loss on density matrices, or on their diagonals if it reads vectors."""
-    if loss.reads == "states":
-        return loss.evaluate(outputs, targets)
-    values, gradients = loss.evaluate(diagonals(outputs), targets)
-    return values, gradients[:, :, None] * np.eye(outputs.shape[1], dtype=complex)
 
 
 def diagonals(states: np.ndarray) -> np.ndarray:

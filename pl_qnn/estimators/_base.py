@@ -1,34 +1,33 @@
 """What all estimators share: the training options, one routine behind every fit, and saving."""
 
 import copy
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from math import ceil
-from typing import Any, Self
+from numbers import Integral
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from pl_qnn._checks import (
-    RandomState,
-    check_integer,
-    check_number,
-    check_optional_integer,
-    check_random_state,
-)
+from pl_qnn._checks import RandomState, check_random_state, warn
+from pl_qnn._errors import BadRow
 from pl_qnn.backends._devices import portable
 from pl_qnn.backends._runner import Runner
+from pl_qnn.estimators import _settings
 from pl_qnn.estimators._data import Data
-from pl_qnn.estimators._penalty import HeldOut, Penalised
-from pl_qnn.estimators._stopping import levelled_off, past_best
-from pl_qnn.storage._codec import Device
-from pl_qnn.training import Adam, StopReason, TrainingResult, train
-from pl_qnn.training._train import Continued
+from pl_qnn.estimators._migration import migrate
+from pl_qnn.estimators._penalty import Penalty
+from pl_qnn.estimators._stopping import Stopping, levelled_off, past_best
+from pl_qnn.storage._codec import Device, outline
+from pl_qnn.training import Adam, StopReason, TrainingResult
+from pl_qnn.training._checkpoint import CheckpointFile
+from pl_qnn.training._loop import optimise
+from pl_qnn.training._objective import Objective
 
 _PARTIAL_BATCH_SIZE = 32
 _SAMPLES_TO_COME = 300  # that a first partial_fit plans for, beyond its own
@@ -37,14 +36,16 @@ _SAMPLES_TO_COME = 300  # that a first partial_fit plans for, beyond its own
 _FITTED = {
     *("model_", "loss_curve_", "validation_losses_", "n_iter_", "stop_reason_"),
     *("n_features_in_", "feature_names_in_", "classes_", "n_outputs_", "gain_"),
-    *("_rng", "_n_samples", "_momentum", "_scaling", "_target_scaling", "_encoding"),
+    *("_rng", "_n_samples", "_momentum", "_scaling", "_target_scaling", "_encoding", "_choices"),
 }
+
+_Choice = TypeVar("_Choice")
 
 
 # scikit-learn reads an estimator's parameters from its __init__, which the dataclass writes.
 @dataclass(kw_only=True, repr=False, eq=False)
 class Estimator(BaseEstimator, ABC):
-    """Wraps :func:`train`. A subclass prepares the data, builds the model and names the loss."""
+    """Trains as :func:`train` does. A subclass prepares the data, builds the model and names the loss."""
 
     max_iter: int = 1000
     tol: float | None = 1e-3
@@ -55,6 +56,7 @@ class Estimator(BaseEstimator, ABC):
     n_iter_no_change: int = 30
     warm_start: bool = False
     checkpoint: Any = None
+    callback: Callable[[TrainingResult], Any] | None = None
     verbose: bool = False
     device: Any = None
     shots: int | None = None
@@ -88,102 +90,152 @@ class Estimator(BaseEstimator, ABC):
 
     @abstractmethod
     def _loss(self, data: Data, runner: Runner) -> Any:
-        """The ``loss`` argument of :func:`train`."""
+        """The loss, as :func:`train` takes it."""
 
     def _for_model(self, data: Data, learn: bool) -> Data:
         """Checked samples as the model takes them. If ``learn``, first work out how."""
         return data
 
-    def _penalised(self) -> Penalised:
-        return Penalised(self.model_)
+    def _merged(self, data: Data) -> Data:
+        """The samples for an exact step on all of them, where equal ones may count as one."""
+        return data
+
+    def _penalty(self) -> Penalty | None:
+        return None
+
+    def _unused(self) -> dict[str, str]:
+        """The parameters that the others leave without effect, each with the reason."""
+        return {}
+
+    def _check_sizes(self) -> None:
+        """Refuse a file whose fitted attributes do not fit one another."""
+
+    def _explain(self, error: BadRow) -> None:
+        """Add advice to an error about a row."""
 
     def _learning_rate(self) -> float:
-        """Of the default Adam."""
+        """The learning rate of the default Adam optimizer."""
         return 0.02
 
     def _strata(self, data: Data) -> np.ndarray:
         """Groups of samples that a validation set should hold in proportion."""
         return np.zeros(len(data.weights))
 
+    def _choose(self, name: str, default: Callable[[], _Choice]) -> _Choice:
+        """What a default comes to for this data, or came to in the run that is being resumed."""
+        if name not in self._choices:
+            self._choices[name] = default()
+        return self._choices[name]
+
     def _fit(self, X: Any, y: Any, sample_weight: Any, partial: bool) -> TrainingResult:
-        self._check_options(partial)
+        _settings.check_options(self, partial)
         first = not (self.__sklearn_is_fitted__() and (partial or self.warm_start))
+        is_resumable = self.checkpoint is not None and not partial
         seed = 0 if self.random_state is None and self.checkpoint is not None else self.random_state
-        rng = check_random_state(seed) if first else copy.deepcopy(self._rng)
+        is_reseeded = first or "random_state" in _settings.changed(self)
+        rng = check_random_state(seed) if is_reseeded else copy.deepcopy(self._rng)
         runner = Runner(self.device, self.shots, None if seed is None else rng)
-        data, held_out = self._check_data(X, y, sample_weight, first), None
+        data = self._check_data(X, y, sample_weight, first)
+        checkpoint = CheckpointFile(self.checkpoint, seed) if is_resumable else None
+        if checkpoint and checkpoint.has_digests:
+            migrate(checkpoint, copy.copy(self), data, copy.deepcopy(rng), first)
+        choices = checkpoint.choices if checkpoint else {}
+        choices |= {} if first else self._choices
+        self._choices: dict[str, Any] = choices
+        _settings.warn_of_ignored(self, first, partial)
+
+        held_out = None
         if self.early_stopping:
             data, held_out = data.split(self.validation_fraction, self._strata(data), rng)
         others = 0 if not partial else _SAMPLES_TO_COME if first else self._n_samples
         self._n_samples: float = data.size + others  # what the defaults are sized for
-        data = self._for_model(data, learn=first)
+        batch_size = self.batch_size or (_PARTIAL_BATCH_SIZE if partial else len(data.rows))
+        steps_per_epoch = ceil(len(data.rows) / batch_size)
+        is_stochastic = partial or steps_per_epoch > 1 or runner.shots is not None
+        data = self._for_model(data if is_stochastic else self._merged(data), learn=first)
         if first:
-            self.model_ = self._new_model(data, rng)
-            self.loss_curve_: list[float] = []
-            self.validation_losses_: list[float] = []
-            self._momentum: list[Any] = [None, {}]  # partial_fit's last optimizer, and its memory
-        settings = self._one_pass(data) if partial else self._whole_run(data, held_out, runner)
-        result = train(
-            self._penalised(),
-            data.inputs,
-            data.targets,
-            sample_weight=data.weights,
-            loss=self._loss(data, runner),
-            progress=bool(self.verbose),
-            device=runner,
-            shots=runner.shots,
-            random_state=rng,
-            **settings,
-        )
+            self._start(data, rng)
+        if checkpoint:
+            checkpoint.call = self._identity(seed)
+
+        stopping = Stopping(self.callback)
+        options: dict[str, Any] = {"max_iter": self.max_iter, "tol": self.tol}
+        optimizer = self._stochastic_optimizer() if is_stochastic else self.optimizer
+        if partial:
+            state = self._momentum[1] if _settings.same(optimizer, self._momentum[0]) else None
+            options = {"max_iter": steps_per_epoch, "tol": None, "optimizer_state": state}
+        elif held_out is not None:
+            options["validation"] = self._objective(self._for_model(held_out, learn=False), runner)
+            stopping.rule = past_best(self.n_iter_no_change)
+        elif is_stochastic and self.tol is not None:
+            stopping.rule = levelled_off(self.tol, steps_per_epoch)
+        with self._numbering(data, held_out):
+            result = optimise(
+                self._objective(data, runner),
+                rng,
+                optimizer=optimizer,
+                batch_size=batch_size,
+                callback=stopping if stopping.rule or self.callback else None,
+                progress=bool(self.verbose),
+                penalty=self._penalty(),
+                checkpoint=checkpoint,
+                **options,
+            )
+        if isinstance(result.error, BadRow):
+            self._number(result.error, data, held_out)
+            if not result.n_iter:
+                raise result.error
         self._rng: np.random.Generator = copy.deepcopy(rng)
-        self._keep(result, partial)
+        self._keep(result, partial, stopping.by_rule)
         return result
 
-    def _check_options(self, partial: bool) -> None:
-        check_integer("max_iter", self.max_iter)
-        check_optional_integer("batch_size", self.batch_size)
-        check_integer("n_iter_no_change", self.n_iter_no_change)
-        check_number("validation_fraction", self.validation_fraction, minimum=0, maximum=1)
-        for name in ("early_stopping", "warm_start"):
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                raise TypeError(f"{name} must be True or False; got {getattr(self, name)!r}.")
-        if partial and self.early_stopping:
-            raise ValueError("partial_fit holds out no samples; set early_stopping=False.")
+    def _start(self, data: Data, rng: np.random.Generator) -> None:
+        self.model_ = self._new_model(data, rng)
+        self.loss_curve_: list[float] = []
+        self.validation_losses_: list[float] = []
+        self._momentum: list[Any] = [None, {}]  # partial_fit's last optimizer, and its state
+        self._built_with = _settings.structure(self)
 
-    def _whole_run(self, data: Data, held_out: Data | None, runner: Runner) -> dict[str, Any]:
-        names = ("max_iter", "tol", "optimizer", "batch_size", "checkpoint")
-        settings = {name: getattr(self, name) for name in names}
-        steps_an_epoch = ceil(len(data.weights) / (self.batch_size or len(data.weights)))
-        if runner.shots is not None or steps_an_epoch > 1:
-            settings["optimizer"] = self._stochastic_optimizer()
-            if self.tol is not None:
-                settings["callback"] = levelled_off(self.tol, steps_an_epoch)
-        if held_out is not None:
-            inputs, targets, weights = self._for_model(held_out, learn=False)
-            settings["validation"] = inputs, HeldOut(targets, weights)
-            settings["callback"] = past_best(self.n_iter_no_change)
-        return settings
-
-    def _one_pass(self, data: Data) -> dict[str, Any]:
-        optimizer, (earlier, memory) = self._stochastic_optimizer(), self._momentum
-        batch_size = self.batch_size or _PARTIAL_BATCH_SIZE
-        return {
-            "optimizer": Continued(optimizer, memory if optimizer == earlier else {}),
-            "batch_size": batch_size,
-            "max_iter": ceil(len(data.weights) / batch_size),
-            "tol": None,
-        }
+    def _objective(self, data: Data, runner: Runner) -> Objective:
+        loss = self._loss(data, runner)
+        return self.model_._objective(data.inputs, data.targets, data.weights, loss, runner)
 
     def _stochastic_optimizer(self) -> Any:
         return Adam(self._learning_rate()) if self.optimizer is None else self.optimizer
 
-    def _keep(self, result: TrainingResult, partial: bool) -> None:
-        self.model_ = (result.best_model if self.early_stopping else result.model).model
-        self._momentum = [self._stochastic_optimizer(), result._optimizer_memory if partial else {}]
+    def _identity(self, seed: RandomState) -> dict[str, Any]:
+        """The parameters that shape the data or the model, so that a checkpoint can name one."""
+        described = self._describe()["parameters"]
+        names = [name for name in described if _settings.shapes_a_run(name)]
+        probes = self._probe()
+        known = {name: probes.get(name) or outline(described[name]) for name in names}
+        known["random_state"] = int(seed) if isinstance(seed, Integral) else None
+        return {f"another {name}": value for name, value in known.items()}
+
+    def _probe(self) -> dict[str, Any]:
+        """What the user's functions among the parameters give on probes."""
+        return {}
+
+    @contextmanager
+    def _numbering(self, data: Data, held_out: Data | None) -> Iterator[None]:
+        try:
+            yield
+        except BadRow as error:
+            self._number(error, data, held_out)
+            raise
+
+    def _number(self, error: BadRow, data: Data, held_out: Data | None) -> None:
+        """Make an error name the row as the user counts it."""
+        error.among((held_out if error.in_validation and held_out else data).rows)
+        error.in_validation = False
+        self._explain(error)
+
+    def _keep(self, result: TrainingResult, partial: bool, by_own_rule: bool) -> None:
+        self.model_ = result.best_model if self.early_stopping else result.model
+        self._momentum = [self._stochastic_optimizer(), result._optimizer_state if partial else {}]
         self.loss_curve_ = self.loss_curve_ + result.losses[1:].tolist()
         self.validation_losses_ = self.validation_losses_ + result.validation_losses[1:].tolist()
         self.n_iter_ = len(self.loss_curve_)
-        by_own_rule = result.stop_reason is StopReason.CALLBACK
         self.stop_reason_ = str(StopReason.CONVERGED if by_own_rule else result.stop_reason)
 
     def _report(self, result: TrainingResult, expected_to_converge: bool) -> Self:
@@ -195,7 +247,7 @@ class Estimator(BaseEstimator, ABC):
                 message += f" {result.error}" if result.error else ""
             case _:
                 return self
-        warnings.warn(f"{type(self).__name__} {message}", ConvergenceWarning, stacklevel=3)
+        warn(f"{type(self).__name__} {message}", ConvergenceWarning)
         return self
 
     @contextmanager
@@ -226,12 +278,20 @@ class Estimator(BaseEstimator, ABC):
     def _describe(self) -> dict[str, Any]:
         parameters = {field.name: getattr(self, field.name) for field in fields(self)}
         fitted = {name: value for name, value in vars(self).items() if name in _FITTED}
-        return {"parameters": parameters | {"device": Device(self.device)}, "fitted": fitted}
+        parameters |= {"device": Device(self.device), "callback": None}
+        changed = _settings.changed(self) if self.__sklearn_is_fitted__() else []
+        return {"parameters": parameters, "fitted": fitted, "changed": changed}
 
     @classmethod
-    def _restore(cls, parameters: dict[str, Any], fitted: dict[str, Any]) -> Self:
+    def _restore(
+        cls, parameters: dict[str, Any], fitted: dict[str, Any], changed: Any = ()
+    ) -> Self:
         if unknown := set(fitted) - _FITTED:
             raise ValueError(f"{cls.__name__} has no attribute {min(unknown)}")
         estimator = cls(**parameters)
         estimator.__dict__.update(fitted)
+        if estimator.__sklearn_is_fitted__():
+            estimator._built_with = _settings.structure(estimator) | dict.fromkeys(changed, ...)
+            estimator._choices = fitted.get("_choices", {})
+            estimator._check_sizes()
         return estimator

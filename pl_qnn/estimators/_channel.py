@@ -10,10 +10,14 @@ from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._docstrings import documented
 from pl_qnn.estimators._network import DissipativeEstimator, n_qubits_of
+from pl_qnn.states._algebra import as_density
 from pl_qnn.states._validation import check_states
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._probes import probe_numbers
+from pl_qnn.training._losses import INFIDELITY, check_loss, probe_loss
 
 _MAX_WIDTH_TO_DEEPEN = 3  # past it a wider hidden layer is slow to simulate
+_MAX_PROBED_SIZE = 256
 
 
 @register("ChannelLearner")
@@ -52,13 +56,13 @@ class ChannelLearner(DissipativeEstimator):
         """The output density matrices, of shape ``(n, d, d)``. Needs an exact simulator."""
         runner = self._runner()
         batch = check_states("X", X, self.model_.widths[0])
-        return batch.shaped(self.model_(batch.states, device=runner))
+        return batch.shaped(self.model_._outputs(batch.states, runner, "states"))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The mean fidelity of the outputs with ``y``."""
         runner = self._runner()
         data = self._check_data(X, y, sample_weight, first=False)
-        fidelities = self.model_.fidelity(data.inputs, data.targets, device=runner)
+        fidelities = self.model_._fidelities(data.inputs, data.targets, runner)
         return float(np.average(fidelities, weights=data.weights))
 
     def _check_data(self, X: Any, y: Any, sample_weight: Any, first: bool) -> Data:
@@ -67,7 +71,7 @@ class ChannelLearner(DissipativeEstimator):
         data = Data.weighted(inputs.states, targets.states, sample_weight)
         if first:
             self.n_features_in_ = data.inputs.shape[1]
-        return data if data.weights.all() else data.take(data.weights > 0)
+        return data
 
     def _new_model(self, data: Data, rng: np.random.Generator) -> DissipativeNetwork:
         n_inputs, n_outputs = n_qubits_of(data.inputs), n_qubits_of(data.targets)
@@ -78,6 +82,16 @@ class ChannelLearner(DissipativeEstimator):
     def _loss(self, data: Data, runner: Runner) -> Any:
         is_unmeasurable = data.targets.ndim == 3 and runner.shots is not None
         return "hilbert_schmidt" if self.loss is None and is_unmeasurable else self.loss
+
+    def _probe(self) -> dict[str, Any]:
+        probes = super()._probe()
+        if callable(self.loss):
+            loss, is_fitted = check_loss(self.loss, INFIDELITY), self.__sklearn_is_fitted__()
+            size = self.model_._output_size if is_fitted else 2
+            kets = (probe_numbers(2, min(size, _MAX_PROBED_SIZE), 2) - 0.5) @ [1, 1j]
+            kets /= np.linalg.norm(kets, axis=1, keepdims=True)
+            probes["loss"] = [probe_loss(loss, y, kets.shape[1]) for y in (kets, as_density(kets))]
+        return probes
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

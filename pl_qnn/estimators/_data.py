@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn.training._model import Samples
+from pl_qnn.training._objective import Samples
 
 
 class Data(NamedTuple):
@@ -13,15 +13,17 @@ class Data(NamedTuple):
     inputs: np.ndarray
     targets: np.ndarray
     weights: np.ndarray
+    rows: np.ndarray  # each one's place in the user's table
 
     @classmethod
     def weighted(cls, inputs: np.ndarray, targets: np.ndarray, sample_weight: Any) -> "Data":
-        """Pair checked inputs and targets with the user's weights."""
+        """Pair checked inputs and targets with the user's weights, less the rows of weight 0."""
         Samples.weighted(inputs, targets, sample_weight)  # for its checks
         weights = (
             np.ones(len(inputs)) if sample_weight is None else np.asarray(sample_weight, float)
         )
-        return cls(inputs, targets, weights)
+        data = cls(inputs, targets, weights, np.arange(len(inputs)))
+        return data if weights.all() else data.take(weights > 0)
 
     @property
     def size(self) -> float:
@@ -30,7 +32,7 @@ class Data(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Data":
         """Some of the rows."""
-        return Data(self.inputs[rows], self.targets[rows], self.weights[rows])
+        return Data(*(array[rows] for array in self))
 
     def merged(self) -> "Data":
         """The distinct rows of a table in sorted order, each with the sum of its weights.
@@ -38,11 +40,10 @@ class Data(NamedTuple):
         Training a circuit magnifies rounding errors. With this, neither the order of the rows nor
         the choice between repeating and weighting one changes a bit of the model.
         """
-        kept = self.take(self.weights > 0)
-        table = np.hstack([kept.inputs, kept.targets]) + 0.0  # turns -0.0 into 0.0
+        table = np.hstack([self.inputs, self.targets]) + 0.0  # turns -0.0 into 0.0
         keys = np.ascontiguousarray(table).view(f"V{table[0].nbytes}").ravel()
         _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-        return Data(kept.inputs[firsts], kept.targets[firsts], np.bincount(groups, kept.weights))
+        return self.take(firsts)._replace(weights=np.bincount(groups, self.weights))
 
     def split(
         self, fraction: float, strata: np.ndarray, rng: np.random.Generator
@@ -54,7 +55,7 @@ class Data(NamedTuple):
         if not 0 < n_held_out < len(order):
             raise ValueError(
                 "validation_fraction must leave samples for both training and validation; "
-                f"got {fraction} of {len(order)} distinct samples."
+                f"got {fraction} of {len(order)} samples."
             )
         picks = ((np.arange(n_held_out) + 0.5) * len(order) / n_held_out).astype(int)
         return self.take(np.delete(order, picks)), self.take(order[picks])

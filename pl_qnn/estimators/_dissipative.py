@@ -1,12 +1,14 @@
 """Dissipative networks on tables: encode each row as a ket, and read the output qubits."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pl_qnn._checks import check_optional_integer, check_positive
+from pl_qnn._errors import BadRow
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.estimators._data import Data
@@ -16,6 +18,7 @@ from pl_qnn.estimators._network import DissipativeEstimator, n_qubits_of
 from pl_qnn.estimators._tabular import Classifier, Regressor, Tabular
 from pl_qnn.states._validation import check_same_length, check_states
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._probes import attempt, probe_numbers, probe_rows
 from pl_qnn.training._losses import Loss
 
 _PARAMETERS = """n_qubits : int, optional
@@ -47,19 +50,63 @@ class _Dissipative(Tabular, DissipativeEstimator):
         """The scores of each output basis state, at gain 1."""
 
     @abstractmethod
-    def _gain_a_score(self, data: Data) -> float:
+    def _gain_per_score(self) -> float:
         """The default gain for one score and one sample."""
 
+    def _own_encoder(self) -> Callable[[np.ndarray], Any] | None:
+        if not callable(self.encoding):
+            return None
+
+        def effect(row: np.ndarray) -> np.ndarray:
+            states = np.asarray(self.encoding(row[None]))
+            probe = probe_numbers(states.shape[1], 4)
+            if states.ndim == 2:
+                return abs(states @ probe) ** 2
+            return (probe.T @ states @ probe).diagonal(axis1=1, axis2=2)
+
+        return effect
+
+    def _probe(self) -> dict[str, Any]:
+        probes = super()._probe()
+        if effect := self._own_encoder():
+            widths = [self.n_features_in_] if self.__sklearn_is_fitted__() else [2, 3, 4]
+            probes["encoding"] = [attempt(effect, row) for n in widths for row in probe_rows(n)]
+        return probes
+
+    def _unused(self) -> dict[str, str]:
+        return (
+            {"n_qubits": "the encoding's states set the width"} if callable(self.encoding) else {}
+        )
+
+    def _check_sizes(self) -> None:
+        super()._check_sizes()
+        if getattr(self._encoding, "n_qubits", self.model_.widths[0]) != self.model_.widths[0]:
+            raise ValueError("the estimator's encoding does not fit its model")
+
+    @classmethod
+    def _restore(cls, parameters: dict[str, Any], fitted: dict[str, Any], **rest: Any) -> Self:  # type: ignore[override]
+        if "gain_" in fitted and parameters["gain"] is None:  # format 1 kept no choices
+            fitted.setdefault("_choices", {"gain": fitted["gain_"]})
+        return super()._restore(parameters, fitted, **rest)
+
+    def _for_model(self, data: Data, learn: bool) -> Data:
+        prepared = super()._for_model(data, learn)
+        if self.gain is not None:
+            self.gain_ = check_positive("gain", self.gain)
+            self._choices.pop("gain", None)
+        elif learn or "gain" not in self._choices:
+            # The scores share one unit of probability, and more samples can pin down steeper ones.
+            gain = self._gain_per_score() * self._n_scores() * self._n_samples ** (1 / 3)
+            self.gain_ = self._choose("gain", lambda: gain)
+        return prepared
+
     def _fit_encoding(self, data: Data) -> None:
-        n_scores = data.targets.shape[1]
-        n_qubits = check_optional_integer("n_qubits", self.n_qubits) or self._default_width(data)
-        if self.n_qubits is not None and not callable(self.encoding):
+        n_qubits = check_optional_integer("n_qubits", self.n_qubits)
+        if n_qubits is not None and not callable(self.encoding):
             # Wide kets are slow to make, so a network that cannot be built is refused first.
             self._network_on(n_qubits, np.random.default_rng(0))
+        n_qubits = n_qubits or self._choose("n_qubits", lambda: self._default_width(data))
         self._encoding = fit_encoding(self.encoding, data, n_qubits)
-        # The scores share one unit of probability, and more samples can pin down steeper ones.
-        gain = self._gain_a_score(data) * n_scores * self._n_samples ** (1 / 3)
-        self.gain_ = gain if self.gain is None else check_positive("gain", self.gain)
 
     def _default_width(self, data: Data) -> int:
         # A score is a quadratic form in the amplitudes: 10, 36, 136 or 528 numbers on 2-5 qubits.
@@ -69,7 +116,12 @@ class _Dissipative(Tabular, DissipativeEstimator):
         return max(for_samples, min((data.targets.shape[1] - 1).bit_length(), 5))
 
     def _encoded(self, features: np.ndarray) -> np.ndarray:
-        states = check_states("encoding(X)", self._encoding(features)).states
+        try:
+            states = check_states("encoding(X)", self._encoding(features)).states
+        except ValueError as error:
+            fault = BadRow(str(error))
+            self._explain(fault)
+            raise fault from error
         check_same_length("X", len(features), "encoding(X)", len(states))
         return states
 
@@ -92,7 +144,7 @@ class _Dissipative(Tabular, DissipativeEstimator):
         return Loss(f"{loss.name} at gain {self.gain_}", "vectors", evaluate)
 
     def _scores(self, inputs: np.ndarray, runner: Runner) -> np.ndarray:
-        return self.gain_ * self.model_.probabilities(inputs, device=runner) @ self._readout()
+        return self.gain_ * self.model_._outputs(inputs, runner, "vectors") @ self._readout()
 
 
 @register("DissipativeClassifier")
@@ -130,7 +182,7 @@ class DissipativeClassifier(Classifier, _Dissipative):
     def _readout(self) -> np.ndarray:
         return _one_state_each(len(self.classes_))
 
-    def _gain_a_score(self, data: Data) -> float:
+    def _gain_per_score(self) -> float:
         return 1.5
 
 
@@ -167,9 +219,9 @@ class DissipativeRegressor(Regressor, _Dissipative):
     def _readout(self) -> np.ndarray:
         return np.kron(_one_state_each(self.n_outputs_), [[1], [-1]])
 
-    def _gain_a_score(self, data: Data) -> float:
+    def _gain_per_score(self) -> float:
         # The amplitudes shrink with the number of features, and a target's range must not.
-        return 0.5 + 0.15 * min(data.inputs.shape[1], 15)
+        return 0.5 + 0.15 * min(self.n_features_in_, 15)
 
 
 def _one_state_each(n_scores: int) -> np.ndarray:

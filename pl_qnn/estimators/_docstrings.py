@@ -8,7 +8,9 @@ _SHARED = {
         As in :class:`DissipativeNetwork`.""",
     "scaling": """scaling : {"robust", "standard", "minmax", None}, default "robust"
         How each feature is scaled. ``"robust"`` is close to ``"standard"``, which gives mean 0 and
-        variance 1, but draws in long tails. ``"minmax"`` gives the range from -1 to 1.""",
+        variance 1, but draws in long tails. ``"minmax"`` gives the range from -1 to 1. For an
+        encoder of your own, ``"robust"`` leaves columns of bits alone, and all features if the
+        encoder reads them as amplitudes.""",
     "class_weight": """class_weight : dict or "balanced", optional
         A factor on the weight of each class's samples.""",
     "options": """max_iter : int, default 1000
@@ -19,7 +21,7 @@ _SHARED = {
     optimizer : LBFGS, Adam, SPSA or SteepestDescent, optional
         By default L-BFGS, and Adam with shots, with ``batch_size`` and in ``partial_fit``.
     batch_size : int, optional
-        Samples a step. By default all in ``fit``, and 32 in ``partial_fit``.
+        The number of samples per step. By default all in ``fit``, and 32 in ``partial_fit``.
     early_stopping : bool, default False
         Hold out some samples, and keep the model that does best on them.
     validation_fraction : float, default 0.1
@@ -31,6 +33,9 @@ _SHARED = {
     checkpoint : path, optional
         ``fit`` writes here as it goes, and the same call resumes from here. ``random_state=None``
         then means the seed 0, so that a restart builds the same model.
+    callback : function, optional
+        Gets the :class:`TrainingResult` so far after each step. ``True`` stops the fit. It is not
+        saved with the estimator.
     verbose : bool, default False
         Show a progress bar.
     device : str, device or Backend, optional

@@ -66,6 +66,15 @@ class AmplitudeEncoding:
     def _describe(self) -> dict[str, Any]:
         return {"axes": self.axes, "n_copies": self.n_copies, "n_qubits": self.n_qubits}
 
+    @classmethod
+    def _restore(cls, axes: np.ndarray, n_copies: int, n_qubits: int) -> "AmplitudeEncoding":
+        fits = 0 < n_copies <= _MAX_COPIES and comb(axes.shape[1] + n_copies, n_copies) <= 2 ** min(
+            n_qubits, 64
+        )
+        if not fits:
+            raise ValueError(f"{n_copies} copies do not fit an encoding on {n_qubits} qubits")
+        return cls(axes, n_copies, n_qubits)
+
 
 @register("AngleEncoding")
 @dataclass(frozen=True, eq=False)
@@ -79,6 +88,11 @@ class AngleEncoding:
         """With an axis for each qubit. If there are fewer features, they repeat."""
         axes = _axes(data, n_qubits)
         return cls(axes[:, np.arange(n_qubits) % axes.shape[1]] / 2)  # 3 sigma is about a pole
+
+    @property
+    def n_qubits(self) -> int:
+        """The width of the kets."""
+        return self.axes.shape[1]
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         kets = np.ones((len(features), 1))
@@ -106,7 +120,7 @@ def fit_encoding(encoding: Any, data: Data, n_qubits: int) -> Encoding:
 
 def _axes(data: Data, at_most: int) -> np.ndarray:
     """Orthogonal directions in feature space, scaled so that the mean square along them is 1."""
-    features, _, weights = data
+    features, weights = data.inputs, data.weights
     varying = np.flatnonzero(np.ptp(features, axis=0))
     columns = varying if len(varying) else np.arange(features.shape[1])[:at_most]
     if len(columns) <= at_most:
@@ -122,7 +136,7 @@ def _telling_directions(data: Data, at_most: int) -> np.ndarray:
 
     The largest variance alone would lose a few telling features among many idle ones.
     """
-    features, targets, weights = data
+    features, targets, weights, _ = data
     shares = weights / weights.sum()
     ridge = RidgeCV(alphas=_RIDGES).fit(features, targets, sample_weight=data.size * shares)
     _, values, linear = np.linalg.svd(np.atleast_2d(ridge.coef_), full_matrices=False)

@@ -3,20 +3,23 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import ceil, log10, sqrt
+from functools import partial
+from math import ceil, log10, prod, sqrt
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from pl_qnn._checks import check_integer, check_number, check_optional_integer
 from pl_qnn.backends._runner import Runner
+from pl_qnn.circuits._effect import effect
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._docstrings import documented
-from pl_qnn.estimators._penalty import Penalised, Penalty
+from pl_qnn.estimators._penalty import Penalty, Shrinkage
 from pl_qnn.estimators._tabular import Classifier, Regressor, Tabular
 from pl_qnn.qdnn import QDNN, Dense, QuantumLayer, _functions, _observables
 from pl_qnn.qdnn._feedforward import Feedforward
 from pl_qnn.storage._codec import register
+from pl_qnn.templates import QDNNEncoder
 from pl_qnn.training._losses import Loss
 
 _KNEE = 0.3  # of the length of an angle's weights, if all features have an equal share
@@ -70,7 +73,8 @@ class _QDNN(Tabular):
         if self.model is not None:
             return _check_model(self.model, n_features, n_scores)
         n_layers = check_integer("n_layers", self.n_layers)
-        n_qubits = check_optional_integer("n_qubits", self.n_qubits) or self._default_width(data)
+        n_qubits = check_optional_integer("n_qubits", self.n_qubits)
+        n_qubits = n_qubits or self._choose("n_qubits", lambda: self._default_width(data))
         # The encoder's first two columns reach every point of each qubit's sphere.
         layers: list[Any] = (
             [_to_angles(n_features, 2 * n_qubits, rng)] if self.encoder is None else []
@@ -97,7 +101,7 @@ class _QDNN(Tabular):
         for_scores = min((data.targets.shape[1] - 1).bit_length() + 2, 8)
         return max(4, for_samples, for_scores)
 
-    def _penalised(self) -> Penalised:
+    def _penalty(self) -> Penalty | None:
         alpha = check_number("alpha", self.alpha, minimum=0)
         n_samples = max(self._n_samples, _FEW_SAMPLES)
         penalties, position = [], 0
@@ -105,11 +109,53 @@ class _QDNN(Tabular):
             if isinstance(layer, Dense) and position == 0:
                 slope = alpha * self._first_strength() * _shortage(n_samples, layer.n_inputs)
                 knee = _KNEE / sqrt(layer.n_inputs)
-                penalties.append(Penalty(position, slope / knee, knee))
+                penalties.append(Shrinkage(position, slope / knee, knee))
             elif isinstance(layer, Dense):
-                penalties.append(Penalty(position, alpha * self._later_strength / n_samples))
+                penalties.append(Shrinkage(position, alpha * self._later_strength / n_samples))
             position += len(layer.parameters)
-        return Penalised(self.model_, tuple(penalties), self._noise_floor)
+        return Penalty(tuple(penalties), self._noise_floor) if penalties else None
+
+    def _own_encoder(self) -> Callable[[np.ndarray], Any] | None:
+        encoder, n_wires = self.encoder, self.n_qubits or min(self.n_features_in_, 10)
+        if self.model is not None:
+            first = self.model.layers[0] if isinstance(self.model, QDNN) else self.model
+            is_own = isinstance(first, QuantumLayer) and first._encoder is not QDNNEncoder
+            encoder, n_wires = (first._encoder, first.n_qubits) if is_own else (None, 0)
+        if encoder is None:
+            return None
+        return partial(
+            effect, _functions.check_function("encoder", encoder, "inputs"), n_wires, True
+        )
+
+    def _unused(self) -> dict[str, str]:
+        if self.model is None:
+            return {"depth": "weight_shape is given"} if self.weight_shape is not None else {}
+        names = (
+            "n_qubits",
+            "n_layers",
+            "depth",
+            "encoder",
+            "ansatz",
+            "weight_shape",
+            "observables",
+        )
+        unused = dict.fromkeys(names, "model is given")
+        layers = self.model.layers if isinstance(self.model, QDNN) else [self.model]
+        if self.alpha and not any(isinstance(layer, Dense) for layer in layers):
+            unused["alpha"] = "the model has no classical weights to penalise"
+        return unused
+
+    def _probe(self) -> dict[str, Any]:
+        probes = super()._probe()
+        if not self.__sklearn_is_fitted__():  # or else the model's layers probe them
+            shape = () if self.weight_shape is None else tuple(np.atleast_1d(self.weight_shape))
+            for role, function in (("encoder", self.encoder), ("ansatz", self.ansatz)):
+                if _functions.needs_probe(function) and prod(shape) < 10**4:
+                    probes[role] = [
+                        _functions.probe(role, function, (n,) if role == "encoder" else shape, n)
+                        for n in (2, 3, 4)
+                    ]
+        return probes
 
     def _learning_rate(self) -> float:
         # Each step turns an angle through all of its weights at once.
@@ -119,7 +165,7 @@ class _QDNN(Tabular):
         return self._score_loss
 
     def _scores(self, inputs: np.ndarray, runner: Runner) -> np.ndarray:
-        return self.model_(inputs, device=runner)
+        return self.model_._outputs(inputs, runner, "vectors")
 
     def _describe(self) -> dict[str, Any]:
         description = super()._describe()
@@ -129,9 +175,11 @@ class _QDNN(Tabular):
         return description
 
     @classmethod
-    def _restore(cls, parameters: dict[str, Any], fitted: dict[str, Any]) -> Self:
+    def _restore(
+        cls, parameters: dict[str, Any], fitted: dict[str, Any], changed: Any = ()
+    ) -> Self:
         parameters = _with_circuits(parameters, _functions.restore, _observables.restore)
-        return super()._restore(parameters, fitted)
+        return super()._restore(parameters, fitted, changed)
 
 
 @register("QDNNClassifier")

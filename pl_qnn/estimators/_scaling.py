@@ -1,13 +1,15 @@
 """Bringing the columns of a table to a common scale. Each scaling is plain arrays, for saving."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.preprocessing import StandardScaler
 
-from pl_qnn._checks import check_option
+from pl_qnn._checks import check_option, warn
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._probes import attempt, difference, probe_rows
 
 _NORMAL_MEDIAN_DEVIATION = 0.6745  # in standard deviations
 _KNEE = 3.0  # standard deviations, past which a tail is drawn in
@@ -51,6 +53,7 @@ class RobustScaling:
 
     inner: Scaling
     outer: Scaling
+    kept: np.ndarray | None = None  # whether each column is left as it is
 
     @classmethod
     def fitted(cls, table: np.ndarray, weights: np.ndarray) -> "RobustScaling":
@@ -64,7 +67,8 @@ class RobustScaling:
 
     def apply(self, table: np.ndarray) -> np.ndarray:
         """The scaled table, in double precision."""
-        return self.outer.apply(np.arcsinh(self.inner.apply(table)))
+        scaled = self.outer.apply(np.arcsinh(self.inner.apply(table)))
+        return scaled if self.kept is None else np.where(self.kept, table, scaled)
 
     def _describe(self) -> dict[str, Any]:
         return vars(self)
@@ -78,9 +82,41 @@ def fit_scaling(method: Any, table: np.ndarray, weights: np.ndarray) -> Scaling 
         case "standard":
             return Scaling.standard(table, weights)
         case "minmax":
-            scaler = MinMaxScaler((-1, 1)).fit(table)
-            return Scaling((scaler.data_min_ + scaler.data_max_) / 2, 1 / scaler.scale_)
+            # No rounding may carry a training row past 1, where an arcsine ends.
+            centre = (table.min(axis=0) + table.max(axis=0)) / 2
+            unit = abs(table - centre).max(axis=0)
+            return Scaling(centre, np.where(unit > 0, unit, 0.5))
     return Scaling(np.zeros(table.shape[1]), np.ones(table.shape[1]))
+
+
+def fit_scaling_for(
+    function: Callable[[np.ndarray], Any], method: Any, table: np.ndarray, weights: np.ndarray
+) -> Scaling | RobustScaling:
+    """The same for features that go straight to a user's encoder, whose effect is ``function``.
+
+    The default scaling leaves bits as bits, and leaves amplitudes alone: centred, two rows on
+    opposite sides of the mean would become one state.
+    """
+    scaling = fit_scaling(method, table, weights)
+    if method is not None and _loses_the_sign(function, table.shape[1]):
+        if method == "robust":
+            return fit_scaling(None, table, weights)
+        warn(
+            f"scaling={method!r} centres the features, and the encoder makes one state of x and "
+            "-x, so rows that differ become alike. Pass scaling=None."
+        )
+    if isinstance(scaling, RobustScaling):
+        return replace(
+            scaling, kept=np.array([np.isin(column, (0, 1)).all() for column in table.T])
+        )
+    return scaling
+
+
+def _loses_the_sign(function: Callable[[np.ndarray], Any], n_features: int) -> bool:
+    unit, small = probe_rows(n_features)[:2]
+    of_row, of_opposite, of_other = (attempt(function, row) for row in (unit, -unit, small[::-1]))
+    is_blind = of_row is not None and difference(of_row, of_opposite) is None
+    return is_blind and difference(of_row, of_other) is not None
 
 
 def _bulk(column: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pl_qnn._checks import check_array, check_number, check_option
+from pl_qnn._errors import BadRow
 from pl_qnn._memory import chunks
 from pl_qnn.backends._runner import Runner
 from pl_qnn.estimators._base import Estimator
 from pl_qnn.estimators._data import Data
-from pl_qnn.estimators._scaling import Scaling, fit_scaling
+from pl_qnn.estimators._scaling import Scaling, fit_scaling, fit_scaling_for
 from pl_qnn.training._losses import CROSS_ENTROPY, SQUARED_ERROR, Loss
 
 _FLOATS = (np.float64, np.float32)  # a table of either is not copied
@@ -41,6 +42,32 @@ class Tabular(Estimator):
     def _scores(self, inputs: np.ndarray, runner: Runner) -> np.ndarray:
         """The logits, or the scaled predictions, for the model's inputs."""
 
+    @abstractmethod
+    def _own_encoder(self) -> Callable[[np.ndarray], Any] | None:
+        """If the user's own function gets the scaled features, its effect on one row."""
+
+    def _merged(self, data: Data) -> Data:
+        return data.merged()
+
+    def _explain(self, error: BadRow) -> None:
+        if self.scaling is not None and not error.layer and self._own_encoder():
+            error.advice = (
+                f"The encoder gets the features after scaling={self.scaling!r}. Pass scaling=None "
+                "to give it them as they are, or scaling='minmax' for the range from -1 to 1."
+            )
+
+    def _check_sizes(self) -> None:
+        scaling: Any = getattr(self._scaling, "inner", self._scaling)
+        if (
+            scaling.unit.shape != (self.n_features_in_,)
+            or self._n_scores() > self.model_._output_size
+        ):
+            raise ValueError("the estimator's sizes do not fit its model")
+
+    @abstractmethod
+    def _n_scores(self) -> int:
+        """The number of classes or targets."""
+
     def _fit_encoding(self, data: Data) -> None:
         """Learn how to turn scaled features into the model's inputs."""
 
@@ -49,7 +76,11 @@ class Tabular(Estimator):
 
     def _for_model(self, data: Data, learn: bool) -> Data:
         if learn:
-            self._scaling = fit_scaling(self.scaling, data.inputs, data.weights)
+            effect, table = self._own_encoder(), (data.inputs, data.weights)
+            if effect and self._choose("suits_encoder", lambda: True):
+                self._scaling = fit_scaling_for(effect, self.scaling, *table)
+            else:
+                self._scaling = fit_scaling(self.scaling, *table)
         data = data._replace(inputs=self._scaling.apply(data.inputs))
         if learn:
             self._fit_encoding(data)
@@ -60,8 +91,16 @@ class Tabular(Estimator):
         runner = self._runner()
         X = validate_data(self, X, dtype=_FLOATS, reset=False)
         row_bytes = 32 * X.shape[1] + 4 * self._encoded(self._scaling.apply(X[:1])).nbytes
-        parts = (self._scaling.apply(X[chunk]) for chunk in chunks(len(X), row_bytes))
-        return np.concatenate([read(self._scores(self._encoded(part), runner)) for part in parts])
+        parts = []
+        for chunk in chunks(len(X), row_bytes):
+            try:
+                parts.append(
+                    read(self._scores(self._encoded(self._scaling.apply(X[chunk])), runner))
+                )
+            except BadRow as error:
+                self._explain(error.among(chunk))
+                raise
+        return np.concatenate(parts)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -104,6 +143,17 @@ class Classifier(ClassifierMixin, Tabular):
         """The probability of each of ``classes_``, of shape ``(n, n_classes)``."""
         return self._predict(X, lambda logits: softmax(logits, axis=1))
 
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """The logarithm of :meth:`predict_proba`, which stays finite where that rounds to 0."""
+        return self._predict(X, lambda logits: log_softmax(logits, axis=1))
+
+    def _n_scores(self) -> int:
+        return len(self.classes_)
+
+    def _for_model(self, data: Data, learn: bool) -> Data:
+        one_hot = (data.targets == np.arange(len(self.classes_))).astype(float)
+        return super()._for_model(data._replace(targets=one_hot), learn)
+
     def _check_data(self, X: Any, y: Any, sample_weight: Any, first: bool) -> Data:
         X, y = validate_data(self, X, y, dtype=np.float64, reset=first)
         check_classification_targets(y)
@@ -116,11 +166,11 @@ class Classifier(ClassifierMixin, Tabular):
         if unknown := set(labels.tolist()) - set(self.classes_.tolist()):
             raise ValueError(f"y must hold only the classes {self.classes_}; got {unknown}.")
         indices = np.searchsorted(self.classes_, labels)[indices]
-        data = Data.weighted(X, indices[:, None], sample_weight).merged()
-        one_hot = (data.targets == np.arange(len(self.classes_))).astype(float)
-        factors = self._class_factors(data.weights @ one_hot)
-        data = Data.weighted(data.inputs, one_hot, data.weights * (one_hot @ factors))
-        return data.take(data.weights > 0)
+        data = Data.weighted(X, indices[:, None], sample_weight)
+        indices = data.targets[:, 0]
+        factors = self._class_factors(np.bincount(indices, data.weights, len(self.classes_)))
+        weighted = Data.weighted(data.inputs, data.targets, data.weights * factors[indices])
+        return weighted._replace(rows=data.rows[weighted.rows])
 
     def _class_factors(self, totals: np.ndarray) -> np.ndarray:
         """The factor on each class, given the sum of its samples' weights."""
@@ -136,7 +186,7 @@ class Classifier(ClassifierMixin, Tabular):
         return np.ones(len(totals))
 
     def _strata(self, data: Data) -> np.ndarray:
-        return data.targets.argmax(axis=1)
+        return data.targets[:, 0]
 
 
 class Regressor(RegressorMixin, Tabular):
@@ -158,7 +208,10 @@ class Regressor(RegressorMixin, Tabular):
             self.n_outputs_ = targets.shape[1]
         if targets.shape[1] != self.n_outputs_:
             raise ValueError(f"y must have {self.n_outputs_} columns, as before; got {y.shape}.")
-        return Data.weighted(X, targets, sample_weight).merged()
+        return Data.weighted(X, targets, sample_weight)
+
+    def _n_scores(self) -> int:
+        return self.n_outputs_
 
     def _for_model(self, data: Data, learn: bool) -> Data:
         if learn:

@@ -10,18 +10,6 @@ from pl_qnn.qdnn._shift_rules import ket_gradient
 from pl_qnn.simulators._batch import require_kets
 
 
-def allows_batch_route(runner: Runner) -> bool:
-    """Whether the batch simulator may be called directly, with no QNode.
-
-    The name ``"qnn.batch"`` means that simulator too. A device object gets real circuits, as its
-    owner may be tracking them.
-    """
-    backend = runner.backend
-    if backend.gradient not in ("auto", "parameter-shift" if runner.shots else "adjoint"):
-        return False
-    return backend.device in (None, "qnn.batch") and backend.noise_model is None and not runner.dry
-
-
 def run_exact(circuit: Circuit, numbers: np.ndarray, shared: np.ndarray, runner: Runner) -> Outcome:
     """Exact expectations, and gradients from one adjoint sweep."""
     angles, initial = _split(circuit, numbers)

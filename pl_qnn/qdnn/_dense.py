@@ -9,10 +9,11 @@ from scipy.special import expit
 from pl_qnn._checks import RandomState, check_integer, check_option, check_random_state, read_only
 from pl_qnn._memory import require_memory
 from pl_qnn.backends._runner import Runner
-from pl_qnn.qdnn._feedforward import Backward
 from pl_qnn.qdnn._layer import Layer
 from pl_qnn.storage._codec import register
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._losses import Reads
+from pl_qnn.training._model import PullBack
+from pl_qnn.training._objective import Arrays
 
 # Each function, and its derivative in terms of its output.
 _ACTIVATIONS: dict[str | None, tuple[Callable[..., Any], Callable[..., Any]]] = {
@@ -69,19 +70,26 @@ class Dense(Layer):
         activation = f", activation={self._activation!r}" if self._activation else ""
         return f"Dense({self._n_inputs}, {self._n_outputs}{activation})"
 
-    def _forward(
-        self, inputs: np.ndarray, parameters: Arrays, runner: Runner
-    ) -> tuple[np.ndarray, Backward]:
+    def _vjp(
+        self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
+    ) -> tuple[np.ndarray, PullBack]:
         weights, bias = parameters
         function, derivative = _ACTIVATIONS[self._activation]
         outputs = function(inputs @ weights + bias)
 
-        def backward(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
+        def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
             cotangent = cotangent * derivative(outputs)
             gradients = [inputs.T @ cotangent, cotangent.sum(axis=0)]
             return cotangent @ weights.T if with_inputs else None, gradients
 
-        return outputs, backward
+        return outputs, pull_back
+
+    @staticmethod
+    def _count_parts(description: dict[str, Any]) -> int:
+        declared = description["n_inputs"], description["n_outputs"]
+        if np.shape(description["parameters"][0]) != declared:  # before they are drawn
+            raise ValueError(f"a Dense layer declares weights of shape {declared}, and has others")
+        return 1
 
     def _describe(self) -> dict[str, Any]:
         return {

@@ -9,36 +9,21 @@ from autograd import make_vjp
 from pennylane.operation import Operator
 
 from pl_qnn._memory import COMPLEX_BYTES, chunks
+from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.qdnn._circuit import Circuit, Outcome
 from pl_qnn.qdnn._shift_rules import ket_gradient
 from pl_qnn.qdnn._tracing._skeleton import with_angle
 from pl_qnn.simulators._batch import require_kets
 
-_OWN_GRADIENTS = ("default.qubit", "default.mixed", "lightning.", "qnn.batch")
 # The most that Lightning was seen to hold for one sample. The other simulators need no less.
 _KETS_TO_MEASURE, _KETS_TO_DIFFERENTIATE = 5, 8
 _MAX_TABLE_WIRES = 10  # up to here a setting asks for probabilities; past it, for the shots
 
 
-def has_own_gradient(runner: Runner) -> bool:
-    """Whether to call a QNode that the device differentiates.
-
-    Such a call goes around the runner's batches, retries and counting. So unless it is asked for,
-    it is for the plain simulators only, and not for a subclass, which might fail as hardware does.
-    """
-    backend = runner.backend
-    if runner.dry or runner.shots is not None or backend.gradient != "auto":
-        return backend.gradient == "adjoint" and not runner.dry
-    makers = ("builtins", "pennylane", "pennylane_lightning", "pl_qnn")  # builtins: a name or None
-    is_plain = type(backend.device).__module__.partition(".")[0] in makers
-    has_options = backend.noise_model is not None or backend.max_circuits is not None
-    return is_plain and runner.name.startswith(_OWN_GRADIENTS) and not has_options
-
-
 def require_room_for_gradients(runner: Runner, n_wires: int) -> None:
     """Refuse before the forward pass what a simulator could not differentiate after it."""
-    if has_own_gradient(runner):
+    if choose_method(runner, unitary=True, ours_is_fastest=False) is Method.DEVICE_GRADIENT:
         require_kets(n_wires, _KETS_TO_DIFFERENTIATE)
 
 

@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 from pennylane.operation import Operator
 
+from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
-from pl_qnn.qdnn._batch_route import allows_batch_route, run_exact, run_sampled
-from pl_qnn.qdnn._circuit import Circuit, Outcome
-from pl_qnn.qdnn._device_routes import has_own_gradient, run_differentiable, run_measured
+from pl_qnn.qdnn._batch_route import run_exact, run_sampled
+from pl_qnn.qdnn._circuit import Circuit
+from pl_qnn.qdnn._device_routes import run_differentiable, run_measured
 from pl_qnn.qdnn._tracing import Skeleton, Tracer
 from pl_qnn.simulators._batch import beats_lightning
 
 _CIRCUITS_KEPT = 64
+_RUN = {
+    Method.SIMULATION: run_exact,
+    Method.SIMULATED_MEASUREMENTS: run_sampled,
+    Method.DEVICE_GRADIENT: run_differentiable,
+    Method.MEASUREMENTS: run_measured,
+}
 
 
 class Engine:
@@ -48,8 +55,9 @@ class Engine:
         runs = []
         for group in self._encoder.groups(inputs):
             circuit = self._circuit(group.skeleton, ansatz.skeleton)
-            route = self._route(runner, len(group.numbers))
-            expectations[group.rows], pull_back = route(circuit, group.numbers, shared, runner)
+            is_fastest = beats_lightning(self._n_wires, len(group.numbers))
+            run = _RUN[choose_method(runner, unitary=True, ours_is_fastest=is_fastest)]
+            expectations[group.rows], pull_back = run(circuit, group.numbers, shared, runner)
             runs.append((group, pull_back))
 
         def backward(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, np.ndarray]:
@@ -62,13 +70,6 @@ class Engine:
             return d_inputs, ansatz.pull_back(d_shared[None]).reshape(weights.shape)
 
         return expectations, backward
-
-    def _route(self, runner: Runner, n_samples: int) -> Callable[..., Outcome]:
-        if allows_batch_route(runner) and (
-            not runner.automatic or beats_lightning(self._n_wires, n_samples)
-        ):
-            return run_sampled if runner.shots else run_exact
-        return run_differentiable if has_own_gradient(runner) else run_measured
 
     def _circuit(self, encoder: Skeleton, ansatz: Skeleton) -> Circuit:
         key = encoder.key, ansatz.key

@@ -1,27 +1,25 @@
 """What layers and stacks of layers share: a map of real rows that can be called and trained."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from math import prod
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from autograd.tracer import isbox
 
 from pl_qnn._checks import RandomState, check_array
-from pl_qnn._memory import CHUNK_BYTES, chunks
+from pl_qnn._memory import chunks
+from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
-from pl_qnn.qdnn._batch_route import allows_batch_route
 from pl_qnn.qdnn._device_routes import require_room_for_gradients
-from pl_qnn.training._losses import CROSS_ENTROPY, SQUARED_ERROR, Loss, check_loss
-from pl_qnn.training._model import Arrays, Model, Objective, Rows, Samples
-
-# (the outputs' gradient, whether the inputs' is wanted) -> (the inputs' or None, the parameters')
-Backward: TypeAlias = Callable[[np.ndarray, bool], tuple[Any, Arrays]]
+from pl_qnn.training._losses import CROSS_ENTROPY, SQUARED_ERROR, Loss
+from pl_qnn.training._model import Model
 
 
 class Feedforward(Model):
     """A layer, or a stack of them."""
+
+    _default_loss = SQUARED_ERROR
 
     @property
     @abstractmethod
@@ -63,20 +61,13 @@ class Feedforward(Model):
                 "Autograd cannot differentiate a call of a model. Use qnn.value_and_grad, or "
                 "differentiate the circuit of a QuantumLayer, layer.qnode()."
             )
-        array = check_array("X", X, real=True)
-        inputs = self._check_inputs(array)
-        runner = self._connect(device, shots, random_state)
-        runner.require_wires(self._n_wires)
-        outputs = np.empty((len(inputs), self.n_outputs))
-        for chunk in chunks(len(inputs), self._bytes_per_sample):
-            outputs[chunk] = self._forward(inputs[chunk], self.parameters, runner)[0]
-        return outputs[0] if array.ndim == 1 else outputs
+        inputs, single = self._check_inputs(X)
+        outputs = self._outputs(inputs, Runner(device, shots, random_state), "vectors")
+        return outputs[0] if single else outputs
 
-    @abstractmethod
-    def _forward(
-        self, inputs: np.ndarray, parameters: Arrays, runner: Runner
-    ) -> tuple[np.ndarray, Backward]:
-        """The outputs, and the way back. Nothing is spent on gradients until that is called."""
+    @property
+    def _output_size(self) -> int:
+        return self.n_outputs
 
     @property
     def _bytes_per_sample(self) -> int:
@@ -88,29 +79,22 @@ class Feedforward(Model):
         """The wires of the widest circuit."""
         return 0
 
-    def _connect(self, device: Any, shots: int | None, random_state: RandomState) -> Runner:
-        return Runner.of(device, shots, random_state)
+    def _method(self, runner: Runner) -> Method:
+        return choose_method(runner, unitary=True)
 
-    def _objective(self, X: Any, Y: Any, sample_weight: Any, loss: Any, runner: Any) -> Objective:
-        loss = check_loss(loss, SQUARED_ERROR)
-        array = check_array("X", X, real=True)
-        inputs, targets = self._check_inputs(array), check_array("Y", Y, real=True)
-        if array.ndim == 1 and targets.shape != (1,):
-            targets = targets[None]
-        if loss is SQUARED_ERROR or loss is CROSS_ENTROPY:
-            targets = self._check_targets(targets, loss)
-        elif targets.ndim == 0:
-            raise ValueError(f"Y must hold one target for each sample; got the number {targets}.")
-        elif targets.ndim == 1 and self.n_outputs == 1:
-            targets = targets[:, None]  # against outputs (n, 1), it would broadcast to (n, n)
+    def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
         runner.require_wires(self._n_wires)
-        require_room_for_gradients(runner, self._n_wires)
-        return _Objective(self, Samples.weighted(inputs, targets, sample_weight), loss, runner)
+        if gradients:
+            require_room_for_gradients(runner, self._n_wires)
+
+    def _chunks(self, inputs: np.ndarray) -> list[slice]:
+        return list(chunks(len(inputs), self._bytes_per_sample))
 
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
         return np.eye(1, self.n_inputs), np.eye(1, self.n_outputs)
 
-    def _check_inputs(self, array: np.ndarray) -> np.ndarray:
+    def _check_inputs(self, X: Any, name: str = "X") -> tuple[np.ndarray, bool]:
+        array = check_array(name, X, real=True)
         if array.ndim not in (1, 2) or array.shape[-1] != self.n_inputs:
             hint = " For one feature, pass X[:, None]." if array.ndim == self.n_inputs == 1 else ""
             if array.ndim > 2 and prod(array.shape[1:]) == self.n_inputs:
@@ -118,9 +102,21 @@ class Feedforward(Model):
             raise ValueError(f"X must have shape (n, {self.n_inputs}); got {array.shape}.{hint}")
         if len(array) == 0:
             raise ValueError(f"X must hold at least one sample; got shape {array.shape}.")
-        return array.reshape(-1, self.n_inputs)
+        return array.reshape(-1, self.n_inputs), array.ndim == 1
 
-    def _check_targets(self, targets: np.ndarray, loss: Loss) -> np.ndarray:
+    def _check_targets(self, Y: Any, loss: Loss, single: bool) -> np.ndarray:
+        is_built_in = loss is SQUARED_ERROR or loss is CROSS_ENTROPY
+        targets = check_array("Y", Y, real=True, labels=not is_built_in)
+        if single and targets.shape != (1,):
+            targets = targets[None]
+        if is_built_in:
+            return self._like_outputs(targets, loss)
+        if targets.ndim == 0:
+            raise ValueError(f"Y must hold one target for each sample; got the number {targets}.")
+        # Against outputs (n, 1), a vector would broadcast to (n, n).
+        return targets[:, None] if targets.ndim == self.n_outputs == 1 else targets
+
+    def _like_outputs(self, targets: np.ndarray, loss: Loss) -> np.ndarray:
         if loss is CROSS_ENTROPY and self.n_outputs == 1:
             raise ValueError('loss="cross_entropy" needs an output for each class; there is one.')
         if targets.ndim == 1 and loss is CROSS_ENTROPY:
@@ -148,51 +144,3 @@ def _one_hot(labels: np.ndarray, n_classes: int) -> np.ndarray:
             f"row {row} is {labels[row]:g}."
         )
     return rows.astype(float)
-
-
-class _Objective(Objective):
-    """Backpropagation through the layers, a chunk of samples at a time."""
-
-    def __init__(self, model: Feedforward, samples: Samples, loss: Loss, runner: Runner) -> None:
-        self.samples = samples
-        self.loss = loss
-        self.exact = runner.shots is None
-        self._model = model
-        self._runner = runner
-        self._bytes_per_sample = model._bytes_per_sample
-
-    def evaluate(self, parameters: Arrays, rows: Rows) -> tuple[float, Callable[[], Arrays]]:
-        samples = self.samples.select(rows)
-        if len(samples.weights) * self._bytes_per_sample <= CHUNK_BYTES:
-            return self._evaluate_chunk(parameters, samples)
-        total, gradients = 0.0, [np.zeros_like(array) for array in parameters]
-        waiting: list[Callable[[], Arrays]] = []
-
-        def finish() -> Arrays:
-            while waiting:
-                for gradient, part in zip(gradients, waiting.pop()(), strict=True):
-                    gradient += part
-            return gradients
-
-        # Gradients wait until they are asked for, unless waiting would keep every chunk's kets.
-        at_once = self.exact and allows_batch_route(self._runner)
-        for chunk in chunks(len(samples.weights), self._bytes_per_sample):
-            value, backward = self._evaluate_chunk(parameters, samples.part(chunk))
-            total += value
-            waiting.append(backward)
-            if at_once:
-                finish()
-        return total, finish
-
-    def value(self, parameters: Arrays, rows: Rows) -> float:
-        samples = self.samples.select(rows)
-        parts = map(samples.part, chunks(len(samples.weights), self._bytes_per_sample))
-        return sum(self._evaluate_chunk(parameters, part)[0] for part in parts)
-
-    def _evaluate_chunk(
-        self, parameters: Arrays, samples: Samples
-    ) -> tuple[float, Callable[[], Arrays]]:
-        outputs, backward = self._model._forward(samples.inputs, parameters, self._runner)
-        values, gradients = self.loss.evaluate(outputs, samples.targets)
-        weights = samples.weights
-        return float(weights @ values), lambda: backward(weights[:, None] * gradients, False)[1]

@@ -3,13 +3,17 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from inspect import Signature, signature
+from math import prod
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from pl_qnn.circuits._effect import effect
 from pl_qnn.simulators._batch import require_kets
+from pl_qnn.storage._probes import attempt, probe_rows
 from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
 
 # All that a file may name. The rotations are there as options of BasicEntanglerLayers.
@@ -130,6 +134,38 @@ def restore(description: Any) -> Any:
     template = _TEMPLATES[description["template"]]
     options = {name: restore(value) for name, value in description["options"].items()}
     return partial(template, **options) if options else template
+
+
+def count_repeats(description: Any) -> int:
+    """How often a described template repeats its gates."""
+    options = description["options"] if isinstance(description, dict) else {}
+    return max(1, options.get("n_repeats", 1))
+
+
+def with_fixed_seed(function: Any, rng: np.random.Generator) -> Any:
+    """``RandomLayers`` without a seed would be another circuit on each call, and after loading."""
+    if template_of(function) is not qml.RandomLayers:
+        return function
+    seed = getattr(function, "keywords", {}).get("seed", 0)
+    if isinstance(seed, Integral):
+        return function
+    source = rng if seed is None else np.random.default_rng(seed)
+    return partial(function, seed=int(source.integers(2**31)))
+
+
+def needs_probe(function: Any) -> bool:
+    """Whether a description of the function leaves open what it does."""
+    if template_of(function) in (None, qml.RandomLayers):
+        return function is not None
+    options = getattr(function, "keywords", {}).values()
+    return any(needs_probe(option) for option in options if callable(option))
+
+
+def probe(role: str, function: Any, shape: tuple[int, ...], n_wires: int) -> list[Any]:
+    """What a quantum function does on each probe."""
+    call = check_function(role, function, "argument")
+    rows = probe_rows(prod(shape))
+    return [attempt(effect, call, n_wires, role == "encoder", row.reshape(shape)) for row in rows]
 
 
 def apply_encoder(encoder: Callable[..., Any], inputs: Any, wires: Any) -> None:

@@ -1,16 +1,19 @@
 """A stack of quantum and classical layers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
 
+from pl_qnn._errors import BadRow, require_finite
 from pl_qnn.backends._runner import Runner
-from pl_qnn.qdnn._feedforward import Backward, Feedforward
+from pl_qnn.qdnn._feedforward import Feedforward
 from pl_qnn.storage._codec import register
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._losses import Reads
+from pl_qnn.training._model import PullBack
+from pl_qnn.training._objective import Arrays
 
 
 @register("QDNN")
@@ -75,22 +78,23 @@ class QDNN(Feedforward):
     def _n_wires(self) -> int:
         return max(layer._n_wires for layer in self._layers)
 
-    def _forward(
-        self, inputs: np.ndarray, parameters: Arrays, runner: Runner
-    ) -> tuple[np.ndarray, Backward]:
-        backwards = []
-        for layer, span in zip(self._layers, self._spans, strict=True):
-            inputs, layer_backward = layer._forward(inputs, parameters[span], runner)
-            backwards.append(layer_backward)
+    def _vjp(
+        self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
+    ) -> tuple[np.ndarray, PullBack]:
+        pull_backs = []
+        for index, (layer, span) in enumerate(zip(self._layers, self._spans, strict=True)):
+            inputs, back = _in_layer(index, layer._vjp, inputs, parameters[span], runner, reads)
+            _in_layer(index, require_finite, inputs, "A layer's output")
+            pull_backs.append(back)
 
-        def backward(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
+        def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
             gradients: Arrays = []
-            for index in reversed(range(len(backwards))):
-                cotangent, own = backwards[index](cotangent, with_inputs or index > 0)
+            for index, back in reversed(list(enumerate(pull_backs))):
+                cotangent, own = _in_layer(index, back, cotangent, with_inputs or index > 0)
                 gradients = own + gradients
             return cotangent, gradients
 
-        return inputs, backward
+        return inputs, pull_back
 
     def _with_parameters(self, arrays: Arrays) -> Self:
         model = copy(self)
@@ -100,6 +104,15 @@ class QDNN(Feedforward):
 
     def _describe(self) -> dict[str, Any]:
         return {"layers": self.layers}
+
+
+def _in_layer(index: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function, and let an error about a row say which layer it is from."""
+    try:
+        return function(*arguments)
+    except BadRow as error:
+        error.layer = index
+        raise
 
 
 def _check_layers(layers: Any) -> tuple[Feedforward, ...]:

@@ -1,5 +1,6 @@
 """A layer's observables: checked, and written as plain data."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -108,3 +109,19 @@ def _is_hermitian(observable: Operator) -> bool:
         case _:
             return True
     return bool(np.allclose(matrix, matrix.conj().T, rtol=0, atol=_ROUNDING))
+
+
+def count_terms(descriptions: list[Any]) -> int:
+    """How many terms described observables have once their products are multiplied out."""
+
+    def count(description: list[Any]) -> int:
+        match description:
+            case ["sum", *parts]:
+                return sum(map(count, parts))
+            case ["product", *parts]:
+                return prod(map(count, parts))
+            case ["scaled", _, base]:
+                return count(base)
+        return 1
+
+    return sum(map(count, descriptions))

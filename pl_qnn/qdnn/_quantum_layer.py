@@ -10,16 +10,18 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_qnn._checks import RandomState, check_integer, check_random_state, read_only
+from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends._runner import Runner
 from pl_qnn.qdnn import _functions, _observables
 from pl_qnn.qdnn._engine import Engine
-from pl_qnn.qdnn._feedforward import Backward
 from pl_qnn.qdnn._layer import Layer
 from pl_qnn.simulators._batch import beats_lightning
 from pl_qnn.storage._codec import register
 from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._losses import Reads
+from pl_qnn.training._model import PullBack
+from pl_qnn.training._objective import Arrays
 
 _BYTES_A_GATE = 1000  # a PennyLane operation; each input and each weight makes about one
 
@@ -83,15 +85,19 @@ class QuantumLayer(Layer):
             raise TypeError(f"bias must be True or False; got {bias!r}.")
         self._encoder = QDNNEncoder if encoder is None else encoder
         self._ansatz = QDNNAnsatz if ansatz is None else ansatz
-        self._encode = _functions.check_function("encoder", self._encoder, "inputs")
-        self._transform = _functions.check_function("ansatz", self._ansatz, "weights")
+        _functions.check_function("encoder", self._encoder, "inputs")
+        _functions.check_function("ansatz", self._ansatz, "weights")
         shape = _check_weight_shape(weight_shape, self._ansatz, depth, self._n_qubits)
         n_gates = prod(shape) + self._n_inputs + self._n_qubits
         require_memory(_BYTES_A_GATE * n_gates, f"A layer of about {n_gates:,} gates")
         self._letters = observables if isinstance(observables, str) else None
         self._observables = _observables.check_observables(observables, self._n_qubits)
         self._n_outputs = len(self._observables)
-        weights = check_random_state(random_state).uniform(-np.pi, np.pi, shape)
+        rng = check_random_state(random_state)
+        weights = rng.uniform(-np.pi, np.pi, shape)
+        self._ansatz = _functions.with_fixed_seed(self._ansatz, rng)
+        self._encode = _functions.check_function("encoder", self._encoder, "inputs")
+        self._transform = _functions.check_function("ansatz", self._ansatz, "weights")
         self._parameters = [read_only(weights)] + bool(bias) * [
             read_only(np.zeros(self._n_outputs))
         ]
@@ -156,7 +162,7 @@ class QuantumLayer(Layer):
 
         if device is None and beats_lightning(self._n_qubits, n_samples=1):
             device = "qnn.batch"
-        return Runner.of(device, shots, random_state).qnode(circuit, self._n_qubits, **options)
+        return Runner(device, shots, random_state).qnode(circuit, self._n_qubits, **options)
 
     def __repr__(self) -> str:
         observables = repr(self._letters) if self._letters else f"<{self._n_outputs} given>"
@@ -184,17 +190,39 @@ class QuantumLayer(Layer):
     def _n_wires(self) -> int:
         return self._n_qubits
 
-    def _forward(
-        self, inputs: np.ndarray, parameters: Arrays, runner: Runner
-    ) -> tuple[np.ndarray, Backward]:
+    def _vjp(
+        self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
+    ) -> tuple[np.ndarray, PullBack]:
         weights, *bias = parameters
-        expectations, pull_back = self._engine.run(inputs, weights, runner)
+        expectations, back = self._engine.run(inputs, weights, runner)
 
-        def backward(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
-            d_inputs, d_weights = pull_back(cotangent, with_inputs)
+        def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
+            d_inputs, d_weights = back(cotangent, with_inputs)
+            if with_inputs:
+                require_finite(d_inputs, "The gradient of the encoder")
+            if not np.isfinite(d_weights).all():
+                raise NotFinite("The gradient of the ansatz is NaN or infinite.")
             return d_inputs, [d_weights, cotangent.sum(axis=0)] if bias else [d_weights]
 
-        return expectations + bias[0] if bias else expectations, backward
+        return expectations + bias[0] if bias else expectations, pull_back
+
+    def _probe(self) -> dict[str, Any]:
+        shape, n_wires = self._parameters[0].shape, self._n_qubits
+        roles = {"encoder": (self._encoder, (self._n_inputs,)), "ansatz": (self._ansatz, shape)}
+        return {
+            role: _functions.probe(role, function, shape, n_wires)
+            for role, (function, shape) in roles.items()
+            if _functions.needs_probe(function)
+        }
+
+    @staticmethod
+    def _count_parts(description: dict[str, Any]) -> int:
+        n_qubits, observables = abs(description["n_qubits"]), description["observables"]
+        is_letters = isinstance(observables, str)
+        terms = len(observables) * n_qubits if is_letters else _observables.count_terms(observables)
+        repeats = [_functions.count_repeats(description[role]) for role in ("encoder", "ansatz")]
+        pairs = (sum(repeats) - 2) * n_qubits**2 if max(repeats) > 1 else 0
+        return 40 * n_qubits + abs(description["n_inputs"]) // 5 + terms + pairs
 
     def _describe(self) -> dict[str, Any]:
         return {

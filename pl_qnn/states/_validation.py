@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn._checks import check_array
+from pl_qnn._checks import check_array, is_qobj
 from pl_qnn._memory import chunks
 from pl_qnn.states._algebra import dagger
 
@@ -30,6 +30,8 @@ def check_states(name: str, value: Any, n_qubits: int | None = None) -> Batch:
     single = array.ndim == 1 or (array.ndim == 2 and shape[1] == 1 and shape[0] > 1)
     if single:
         array = array.reshape(1, -1)
+    elif is_qobj(value):  # an operator is one density matrix, whatever its rows look like
+        array, single = array[None], True
     elif array.ndim == 3 and shape[2] == 1:
         array = array[:, :, 0]
     _check_shape(name, array, shape, n_qubits)

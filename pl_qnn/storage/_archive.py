@@ -1,9 +1,9 @@
 """The container: a zip archive of one JSON manifest and ``.npy`` arrays, written atomically."""
 
+import io
 import json
 import math
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,17 +14,14 @@ from pl_qnn._memory import format_bytes
 from pl_qnn._version import __version__
 from pl_qnn.storage._atomic import replacing
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "pl_qnn.json"
 MAX_BYTES = 2 * 10**9
 
 _MAX_MANIFEST_BYTES = 64 * 10**6  # parsed JSON takes many times its size on disk
+_MAX_EMPTY_AXIS = 10**6
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _FIRST_NAME_OFFSET = 30  # where a zip archive holds the name of its first member
-_READ_FAULTS = (
-    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, NotImplementedError),
-    *(KeyError, TypeError, ValueError),
-)
 
 
 def write_archive(path: Path, content: Any, arrays: list[np.ndarray]) -> None:
@@ -43,11 +40,11 @@ def read_archive(path: Path, max_bytes: int) -> tuple[Any, list[np.ndarray]]:
     with open(path, "rb") as file, _open_zip(path, file) as archive:
         _check_declared_sizes(path, archive, max_bytes)
         try:
-            manifest = json.loads(archive.read(MANIFEST))
+            manifest = json.loads(_read_member(archive, MANIFEST))
             if manifest["format"] <= FORMAT:
                 n_arrays = sum(name.endswith(".npy") for name in archive.namelist())
                 return manifest["content"], [_read_array(archive, i) for i in range(n_arrays)]
-        except _READ_FAULTS as error:
+        except Exception as error:  # zipfile, its decompressors and NumPy each have their own
             raise damaged(path, error) from error
     raise ValueError(
         f"{path} was saved by a newer pl_qnn ({manifest.get('written_by')}) in format "
@@ -65,7 +62,7 @@ def _open_zip(path: Path, file: BinaryIO) -> zipfile.ZipFile:
     foreign = ValueError(f"{path} is not a pl_qnn file: qnn.load reads only what qnn.save wrote.")
     try:
         archive = zipfile.ZipFile(file)
-    except _READ_FAULTS as error:
+    except Exception as error:
         file.seek(0)
         start = file.read(_FIRST_NAME_OFFSET + len(MANIFEST))
         signature, name = start[: len(_ZIP_SIGNATURE)], start[_FIRST_NAME_OFFSET:]
@@ -94,19 +91,27 @@ def _check_declared_sizes(path: Path, archive: zipfile.ZipFile, max_bytes: int) 
         )
 
 
-def _read_array(archive: zipfile.ZipFile, index: int) -> np.ndarray:
-    info = archive.getinfo(_array_name(index))
+def _read_member(archive: zipfile.ZipFile, name: str) -> bytes:
+    """All of a member: zipfile compares the checksum only when it reaches the end."""
+    info = archive.getinfo(name)
     with archive.open(info) as member:
-        npy.read_magic(member)
-        shape, _, dtype = npy.read_array_header_1_0(member)
-        declared = math.prod(shape) * dtype.itemsize
-        if declared > info.file_size:  # NumPy would allocate it before noticing
-            raise ValueError(
-                f"{info.filename} declares {format_bytes(declared)}, past the limit of the "
-                f"{format_bytes(info.file_size)} that it holds"
-            )
-        member.seek(0)
-        return npy.read_array(member, allow_pickle=False)
+        return member.read(info.file_size + 1)  # unpacks no more than the member declares
+
+
+def _read_array(archive: zipfile.ZipFile, index: int) -> np.ndarray:
+    content = _read_member(archive, _array_name(index))
+    member = io.BytesIO(content)
+    npy.read_magic(member)
+    shape, _, dtype = npy.read_array_header_1_0(member)
+    # An empty array declares nothing, so its other axes are counted as if it had one row.
+    declared, held = math.prod(shape) * dtype.itemsize, len(content) - member.tell()
+    if declared != held or math.prod(max(1, size) for size in shape) > max(held, _MAX_EMPTY_AXIS):
+        raise ValueError(
+            f"{_array_name(index)} declares {format_bytes(declared)} in shape {shape}, and holds "
+            f"{format_bytes(held)}"
+        )
+    member.seek(0)
+    return npy.read_array(member, allow_pickle=False)
 
 
 def _array_name(index: int) -> str:

@@ -1,5 +1,6 @@
 """Writing a file so that a kill or a full disk leaves the old one whole."""
 
+import glob
 import os
 import shutil
 import uuid
@@ -24,6 +25,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def clear_leftovers(path: Path) -> None:
+    """Remove the temporary files that killed writers of ``path`` left behind."""
+    path = path.resolve()
+    for leftover in path.parent.glob(f".{glob.escape(path.name)}.{'[0-9a-f]' * 8}.tmp"):
+        with suppress(OSError):
+            leftover.unlink()
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -4,6 +4,10 @@ A class joins with :func:`register` and a method ``_describe()`` that returns a 
 by ``cls._restore(**description)`` if it has that method, and by ``cls(**description)`` otherwise.
 A description may hold JSON values, tuples, dicts, complex numbers, arrays, random generators,
 registered objects, a :class:`Device`, and users' functions, of which only the name is kept.
+
+Two further methods are optional. ``_probe()`` returns, by role, what the object's functions give
+on probes; it is saved, and must come out the same on loading. The static ``_count_parts(
+description)`` says how many Python objects, such as gates, the description's sizes call for.
 """
 
 import hashlib
@@ -15,6 +19,8 @@ from pathlib import PurePath
 from typing import Any, TypeVar
 
 import numpy as np
+
+from pl_qnn.storage._probes import difference, sketch
 
 SIMULATORS = ("default.qubit", "default.mixed", "lightning.qubit", "qnn.batch")
 
@@ -32,6 +38,10 @@ _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
 
 Class = TypeVar("Class", bound=type)
+
+
+class Unfit(ValueError):
+    """A file is whole, but cannot be opened as asked. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +66,30 @@ def is_registered(value: Any) -> bool:
     return type(value) in _NAMES
 
 
+def outline(value: Any) -> Any:
+    """Plain data that tells ``value`` from another, with its functions known by their probes."""
+    if is_registered(value):
+        described = outline(value._describe())
+        return {"type": _NAMES[type(value)], **described, **_probe(value)}
+    match value:
+        case Mapping():
+            return {key: outline(item) for key, item in value.items()}
+        case list() | tuple() | range():
+            return [outline(item) for item in value]
+        case np.ndarray() if value.dtype.kind in "fc":
+            return sketch(value)
+        case np.ndarray() | np.generic():
+            return value.tolist()
+    return "function" if callable(value) else value
+
+
+def _probe(value: Any) -> dict[str, Any]:
+    return value._probe() if hasattr(value, "_probe") else {}
+
+
 def fingerprint(value: Any) -> str:
-    """A digest of all that saving ``value`` would write."""
-    encoder = Encoder()
+    """A digest of all that format 1 wrote of ``value``. Its checkpoints hold such digests."""
+    encoder = Encoder(probing=False)
     digest = hashlib.sha256(json.dumps(encoder.encode(value)).encode())
     for array in encoder.arrays:
         digest.update(f"{array.dtype.str}{array.shape}".encode())
@@ -72,7 +103,8 @@ class Encoder:
     Every JSON object that it writes has one key, which tells the kind of value.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, probing: bool = True) -> None:
+        self._probing = probing
         self.arrays: list[np.ndarray] = []
         self.functions: dict[str, str] = {}  # name -> the role it had
         self._function_names: dict[Any, str] = {}
@@ -110,12 +142,22 @@ class Encoder:
                 kept = device is None or (isinstance(device, str) and device in SIMULATORS)
                 return {"device": device if kept else "other"}
         if is_registered(value):
-            return {"object": [_NAMES[type(value)], self.encode(value._describe())]}
+            body = [_NAMES[type(value)], self.encode(value._describe())]
+            return {"object": body + self._probes_of(value)}
         if callable(value):
             return {"function": self._name_of(value, role)}
         raise TypeError(
             f"Cannot save {role}: the format has no place for a {type(value).__name__}."
         )
+
+    def _probes_of(self, value: Any) -> list[Any]:
+        probes = _probe(value) if self._probing else {}
+        if probes and (role := difference(probes, _probe(value))):
+            raise ValueError(
+                f"Cannot save this {type(value).__name__}: its {role} does something else on each "
+                "call, so it would load as another model. Give what is random in it a fixed seed."
+            )
+        return [self.encode(probes)] if probes else []
 
     def _name_of(self, function: Callable[..., Any], role: str) -> str:
         if id(function) not in self._function_names:
@@ -129,10 +171,6 @@ class Encoder:
         return self._function_names[id(function)]
 
 
-class MissingDevice(Exception):
-    """The file was saved with a device that must be given again."""
-
-
 @dataclass
 class Decoder:
     """Undoes :class:`Encoder`, with what the user gave again."""
@@ -140,6 +178,7 @@ class Decoder:
     arrays: list[np.ndarray]
     functions: Mapping[str, Callable[..., Any]]
     device: Any
+    parts_left: float = math.inf
 
     def decode(self, node: Any) -> Any:
         """Return the value that the JSON ``node`` stands for."""
@@ -173,16 +212,34 @@ class Decoder:
             case "function":
                 return self.functions[body]
             case "object" if body[0] in _CLASSES:
-                cls = _CLASSES[body[0]]
-                return getattr(cls, "_restore", cls)(**self.decode(body[1]))
+                return self._restore(_CLASSES[body[0]], *self.decode(body[1:]))
         raise ValueError(f"unknown kind of value {str(node)[:60]}")
+
+    def _restore(self, cls: Any, description: dict[str, Any], probes: Any = None) -> Any:
+        if hasattr(cls, "_count_parts"):
+            self.parts_left -= abs(cls._count_parts(description))
+        if not self.parts_left >= 0:
+            raise Unfit(
+                f"declares a {cls.__name__} of a size that no real model has. If you trust it, "
+                "pass a larger max_bytes to qnn.load."
+            )
+        restored = getattr(cls, "_restore", cls)(**description)
+        if probes and (role := difference(probes, _probe(restored))):
+            raise Unfit(
+                f"was saved with another {role}: the one given does not do what that one did. "
+                "Pass the same function in functions=, with the same arguments if it is a partial."
+            )
+        return restored
 
     def _device(self, saved: str | None) -> Any:
         if self.device is not None:
             return self.device
         if saved is None or saved in SIMULATORS:
             return saved
-        raise MissingDevice
+        raise Unfit(
+            "was saved with a device that files do not keep. Give it again, as in "
+            f"qnn.load(path, device=my_device), or name a simulator: {', '.join(SIMULATORS)}."
+        )
 
 
 def _bit_generator(state: dict[str, Any]) -> np.random.BitGenerator:

@@ -7,9 +7,9 @@ from typing import Any
 
 from pl_qnn._checks import check_integer, check_writable
 from pl_qnn.storage._archive import MAX_BYTES, damaged, read_archive, write_archive
-from pl_qnn.storage._codec import SIMULATORS, Decoder, Encoder, MissingDevice, is_registered
+from pl_qnn.storage._codec import Decoder, Encoder, Unfit, is_registered
 
-_DECODING_FAULTS = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
+_BYTES_PER_PART = 10_000  # generous for a gate, so that max_bytes bounds the time of a load too
 
 
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
@@ -63,8 +63,10 @@ def load(
         built-in simulator. Models hold no device: they take one in each call.
     functions : dict, optional
         Your own encoders, ansatzes and losses, by name. Leave it out and the error lists the names.
+        Each must do what the saved one did.
     max_bytes : int, default 2 GB
-        A file that declares more content is refused before it is unpacked.
+        A file that declares more content is refused before it is unpacked, and so is one that
+        declares a model too large to build within it.
 
     Returns
     -------
@@ -73,26 +75,25 @@ def load(
     Raises
     ------
     ValueError
-        If the file is cut off, damaged, foreign, too large or from a newer version. The message
-        says which.
+        If the file is cut off, damaged, foreign, too large or from a newer version, or if a
+        function differs from the saved one. The message says which.
     """
     path = Path(path)
     if functions is not None and not isinstance(functions, Mapping):
         raise TypeError(f"functions must be a dict from names to functions; got {functions!r}.")
-    content, arrays = read_archive(path, check_integer("max_bytes", max_bytes))
-    decoder = Decoder(arrays, functions or {}, device)
+    max_bytes = check_integer("max_bytes", max_bytes)
+    content, arrays = read_archive(path, max_bytes)
+    backed = sum(array.size for array in arrays)  # a model with many weights may have many parts
+    decoder = Decoder(arrays, functions or {}, device, max_bytes // _BYTES_PER_PART + backed)
     try:
         missing = {
             n: role for n, role in content["functions"].items() if n not in decoder.functions
         }
         if not missing:
             return decoder.decode(content["root"])
-    except MissingDevice:
-        raise ValueError(
-            f"{path} was saved with a device that files do not keep. Give it again, as in "
-            f"qnn.load(path, device=my_device), or name a simulator: {', '.join(SIMULATORS)}."
-        ) from None
-    except _DECODING_FAULTS as error:
+    except Unfit as error:
+        raise ValueError(f"{path} {error}") from None
+    except Exception as error:
         if functions:
             raise ValueError(
                 f"{path} is damaged, or the functions do not fit it: {error}"

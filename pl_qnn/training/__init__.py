@@ -2,6 +2,7 @@
 
 from pl_qnn.training._adam import Adam
 from pl_qnn.training._lbfgs import LBFGS
+from pl_qnn.training._resources import Resources, resources
 from pl_qnn.training._result import StopReason, TrainingResult
 from pl_qnn.training._spsa import SPSA
 from pl_qnn.training._steepest_descent import SteepestDescent
@@ -11,9 +12,11 @@ __all__ = [
     "LBFGS",
     "SPSA",
     "Adam",
+    "Resources",
     "SteepestDescent",
     "StopReason",
     "TrainingResult",
+    "resources",
     "train",
     "value_and_grad",
 ]

@@ -1,92 +1,134 @@
 """Writing a run to disk as it goes, and taking it up again."""
 
 import time
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, NoReturn
 
 import numpy as np
 
+from pl_qnn._checks import RandomState, check_writable, warn
 from pl_qnn.storage import load, save
-from pl_qnn.storage._codec import fingerprint, register
-from pl_qnn.training._model import Model, Samples
+from pl_qnn.storage._archive import MAX_BYTES
+from pl_qnn.storage._atomic import clear_leftovers
+from pl_qnn.storage._codec import register
+from pl_qnn.storage._probes import difference
+from pl_qnn.training._identity import format_1_digests, identify
+from pl_qnn.training._objective import Objective
 from pl_qnn.training._optimizer import Optimizer, Problem
 from pl_qnn.training._state import State
 
 _WORK_PER_WRITE = 10  # train this many times as long as the last write took before the next
-_MAX_CHECKPOINT_BYTES = 2**62  # what a run could write, it can read again
+_ADVICE = "It was left as it is: choose another path, or delete it to start again."
 
 
 @register("Checkpoint")
 @dataclass(frozen=True)
 class Checkpoint:
-    """A run between two steps, with digests of the call that it belongs to."""
+    """A run between two steps, and what identifies the call that it belongs to."""
 
-    call: dict[str, str]
-    start: str | None  # digest of the first parameters, unless they were drawn without a seed
+    call: dict[str, Any]  # keyed by how an error names a difference, such as "another loss"
     state: dict[str, Any]
     generator: dict[str, Any]
     n_evaluations: int
+    choices: dict[str, Any] = field(default_factory=dict)  # what an estimator's defaults came to
+    has_digests: bool = False  # as in format 1
 
     def _describe(self) -> dict[str, Any]:
         return vars(self)
 
+    @classmethod
+    def _restore(cls, **description: Any) -> "Checkpoint":
+        if "start" in description:
+            description["call"]["another model's starting parameters"] = description.pop("start")
+            description["has_digests"] = True
+        return cls(**description)
 
-class Checkpointer:
-    """Keeps one run's checkpoint file up to date."""
 
-    def __init__(
-        self,
-        path: Path,
-        model: Model,
-        data: list[Samples],
-        optimizer: Optimizer,
-        settings: dict[str, Any],
-    ) -> None:
-        blank = model._with_parameters([np.zeros_like(array) for array in model.parameters])
-        call = {"another model": blank, "other data": data, "another optimizer": optimizer}
-        call |= {f"another {name}": value for name, value in settings.items()}
-        self._call = {what: fingerprint(value) for what, value in call.items()}
-        self._start = None if model._unseeded else fingerprint(model.parameters)
-        self._path = path
+class CheckpointFile:
+    """Reads one run's checkpoint, and keeps it up to date.
+
+    An estimator adds its own parameters to ``call``, and notes its ``choices``, so that a run goes
+    on with them even if the defaults have changed since.
+    """
+
+    def __init__(self, path: Any, random_state: RandomState) -> None:
+        self._path = check_writable("checkpoint", path)
+        self._seed = int(random_state) if isinstance(random_state, Integral) else None
+        self.saved = self._read()
+        self.call: dict[str, Any] = {}
+        self.choices = dict(self.saved.choices) if self.saved else {}
         self._pending: Checkpoint | None = None
         self._next_write = 0.0
+        self._has_warned = False
 
-    def resume(self, problem: Problem) -> State | None:
+    def resume(
+        self,
+        problem: Problem,
+        validation: Objective | None,
+        optimizer: Optimizer,
+        batch_size: int | None,
+    ) -> State | None:
         """The saved state, with ``problem`` set back to it; ``None`` if there is no file yet."""
-        if not self._path.exists():
+        run = problem, validation, optimizer, batch_size
+        self.call |= identify(*run, self._seed)
+        self.require_same(format_1_digests(*run) if self.has_digests else self.call)
+        clear_leftovers(self._path)
+        if self.saved is None:
             return None
-        saved = load(self._path, max_bytes=_MAX_CHECKPOINT_BYTES)
-        advice = "It was left as it is: choose another path, or delete it to start again."
-        if not isinstance(saved, Checkpoint):
-            raise ValueError(
-                f"{self._path} holds a {type(saved).__name__}, no checkpoint. {advice}"
-            )
-        differences = [what for what in self._call if saved.call.get(what) != self._call[what]]
-        if saved.start != self._start:
-            differences.append("another model's starting parameters")
-        if differences:
-            raise ValueError(
-                f"The checkpoint {self._path} is from a run with {differences[0]}. {advice}"
-            )
-        problem.rng.bit_generator.state = saved.generator
-        problem.n_evaluations = saved.n_evaluations
-        return State.from_snapshot(saved.state)
+        self.call = self.saved.call | self.call if not self.has_digests else self.call
+        problem.rng.bit_generator.state = self.saved.generator
+        problem.n_evaluations = self.saved.n_evaluations
+        return State.from_snapshot(self.saved.state)
+
+    @property
+    def has_digests(self) -> bool:
+        """Whether there is a saved run of format 1."""
+        return self.saved is not None and self.saved.has_digests
+
+    def require_same(self, call: dict[str, Any]) -> None:
+        """Refuse a saved run that differs in anything that both it and ``call`` speak of."""
+        for what, saved in self.saved.call.items() if self.saved else ():
+            if (key := difference(saved, call.get(what, saved))) is not None:
+                self.refuse(f"{what} (see its {key})" if key.isidentifier() else what)
+
+    def refuse(self, what: str) -> NoReturn:
+        """Raise the error for a checkpoint of another run."""
+        raise ValueError(f"The checkpoint {self._path} is from a run with {what}. {_ADVICE}")
 
     def note(self, state: State, rng: np.random.Generator, n_evaluations: int) -> None:
         """Remember this moment, and write it if a write is due."""
         generator = dict(rng.bit_generator.state)
         self._pending = Checkpoint(
-            self._call, self._start, state.snapshot(), generator, n_evaluations
+            self.call, state.snapshot(), generator, n_evaluations, self.choices
         )
         if time.monotonic() >= self._next_write:
             self.flush()
 
     def flush(self) -> None:
-        """Write the last moment noted, unless it is on disk."""
-        if self._pending is not None:
-            began = time.monotonic()
+        """Write the last moment noted, unless it is on disk. A failure does not end the run."""
+        if self._pending is None:
+            return
+        began = time.monotonic()
+        try:
             save(self._pending, self._path)
             self._pending = None
-            ended = time.monotonic()
-            self._next_write = ended + _WORK_PER_WRITE * (ended - began)
+        except (OSError, ValueError) as error:
+            if not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"The checkpoint {self._path} could not be written: {error} Training goes on, "
+                    "and will try again."
+                )
+        ended = time.monotonic()
+        self._next_write = ended + _WORK_PER_WRITE * (ended - began)
+
+    def _read(self) -> Checkpoint | None:
+        if not self._path.exists():
+            return None
+        saved = load(self._path, max_bytes=max(MAX_BYTES, self._path.stat().st_size))
+        if not isinstance(saved, Checkpoint):
+            raise ValueError(
+                f"{self._path} holds a {type(saved).__name__}, no checkpoint. {_ADVICE}"
+            )
+        return saved

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_qnn.training._exponential import rotate
-from pl_qnn.training._model import Arrays
+from pl_qnn.training._objective import Arrays
 
 
 class _Block(NamedTuple):

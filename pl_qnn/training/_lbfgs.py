@@ -11,8 +11,9 @@ from typing import ClassVar
 import numpy as np
 
 from pl_qnn._checks import check_integer
+from pl_qnn._errors import NotFinite
 from pl_qnn.storage._codec import register
-from pl_qnn.training._optimizer import Memory, NotFinite, Optimizer, Point, Problem, Step
+from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 
 _DECREASE, _CURVATURE = 1e-4, 0.9  # the Wolfe conditions
 _MAX_TRIALS = 20
@@ -51,7 +52,12 @@ class LBFGS(Optimizer):
         pairs = memory.get("pairs", [])
         if not point.gradient.any():
             return None
-        found = _line_search(problem, point, _direction(point.gradient, pairs))
+        try:
+            found = _line_search(problem, point, _direction(point.gradient, pairs))
+        except NotFinite:
+            if not pairs:
+                raise
+            found = None
         if found is None:  # the history may be what misleads
             return self._step(problem, point, {}) if pairs else None
         move, reached = found
@@ -84,26 +90,38 @@ def _direction(
 def _line_search(
     problem: Problem, start: Point, direction: np.ndarray
 ) -> tuple[np.ndarray, Point] | None:
-    """A move along ``direction`` that lowers the loss enough, if there is one, and its end."""
+    """A move along ``direction`` that lowers the loss enough, if there is one, and its end.
+
+    It steps back from NaN, and raises only if even its shortest step ends there.
+    """
     slope = start.gradient @ direction
     short, long, length = 0.0, inf, 1.0
-    found = None
+    found, fault = None, None
     for _ in range(_MAX_TRIALS):
         if -slope * length < _ROUNDING * abs(start.value) or slope >= 0:
             break
         move = length * direction
-        trial = problem.point(problem.geometry.move(start.parameters, move), None)
-        if not np.isfinite(trial.value):
-            raise NotFinite
-        rise = trial.value - start.value
-        if rise > _DECREASE * length * slope:
+        try:
+            trial = problem.point(problem.geometry.move(start.parameters, move), None)
+            rise = trial.value - start.value
+            is_lower = rise <= _DECREASE * length * slope
+            is_flatter = is_lower and trial.gradient @ direction >= _CURVATURE * slope
+        except NotFinite as error:
+            if found:  # going on would only creep up to the edge of the domain
+                break
+            long, length, fault = length, length / 4, error
+            continue
+        stepped_back, fault = fault is not None, None
+        if not is_lower:
             long = length
             vertex = -slope * length**2 / (2 * (rise - slope * length))  # of the fitted parabola
             length = (short + long) / 2 if short else max(vertex, 0.1 * length)
             continue
         found = move, trial
-        if trial.gradient @ direction >= _CURVATURE * slope:
+        if is_flatter or stepped_back:
             break
         short = length
         length = min(3 * length, (short + long) / 2)
+    if fault:
+        raise fault
     return found

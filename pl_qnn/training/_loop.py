@@ -1,40 +1,109 @@
-"""The training loop. It trusts its arguments and knows no model family."""
+"""The training loop. It knows no model family."""
 
-import math
-import warnings
 from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
+from math import nan
 from typing import Any
 
+import numpy as np
 from tqdm.auto import tqdm
 
-from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
-from pl_qnn.training._checkpoint import Checkpointer
-from pl_qnn.training._model import Model, Objective
-from pl_qnn.training._optimizer import NotFinite, Optimizer, Point, Problem
+from pl_qnn._checks import check_integer, check_number, check_optional_integer, warn
+from pl_qnn._errors import DeviceFailure, NotFinite, ShotBudgetExceeded
+from pl_qnn.training._adam import Adam
+from pl_qnn.training._checkpoint import CheckpointFile
+from pl_qnn.training._lbfgs import LBFGS
+from pl_qnn.training._objective import Objective
+from pl_qnn.training._optimizer import Memory, Optimizer, Penalty, Point, Problem
 from pl_qnn.training._result import StopReason, TrainingResult
 from pl_qnn.training._state import State
 
 PATIENCE = 10
 
 
+def optimise(
+    objective: Objective,
+    rng: np.random.Generator,
+    *,
+    optimizer: Any,
+    max_iter: Any,
+    batch_size: Any,
+    tol: Any,
+    target_loss: Any = None,
+    callback: Any = None,
+    progress: bool = False,
+    validation: Objective | None = None,
+    penalty: Penalty | None = None,
+    optimizer_state: Memory | None = None,
+    checkpoint: CheckpointFile | None = None,
+) -> TrainingResult:
+    """The routine behind ``train`` and every ``fit``. The options are those of ``train``."""
+    max_iter = check_integer("max_iter", max_iter, minimum=0)
+    batch_size = check_optional_integer("batch_size", batch_size)
+    target_loss = None if target_loss is None else check_number("target_loss", target_loss)
+    tol = None if tol is None else check_number("tol", tol, minimum=0)
+    check_callback(callback)
+    parameters = objective.model.parameters
+    if not parameters:
+        raise ValueError("model has no parameters to train.")
+    if batch_size is not None and batch_size >= len(objective.samples.weights):
+        batch_size = None
+    optimizer = check_optimizer(optimizer, objective.exact and batch_size is None)
+
+    problem = Problem(objective, penalty, rng)
+    state = checkpoint.resume(problem, validation, optimizer, batch_size) if checkpoint else None
+    return _Loop(
+        problem=problem,
+        optimizer=optimizer,
+        state=state or State(parameters, parameters, optimizer_state or {}),
+        batch_size=batch_size,
+        validation=validation,
+        max_iter=max_iter,
+        target_loss=target_loss,
+        tol=tol,
+        callback=callback,
+        checkpoint=checkpoint,
+    ).run(progress)
+
+
+def check_callback(callback: Any) -> None:
+    """Refuse what is neither ``None`` nor a function."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function of the result so far; got {callback!r}.")
+
+
+def check_optimizer(optimizer: Any, deterministic: bool) -> Optimizer:
+    """The optimizer to use on a loss that is, or is not, exact and full-batch."""
+    if optimizer is None:
+        return LBFGS() if deterministic else Adam()
+    if not isinstance(optimizer, Optimizer):
+        raise TypeError(
+            "optimizer must be qnn.SteepestDescent(), qnn.LBFGS(), qnn.Adam(), qnn.SPSA() or None; "
+            f"got {optimizer!r}."
+        )
+    if optimizer._needs_exact_loss and not deterministic:
+        raise ValueError(
+            f"{type(optimizer).__name__} needs an exact loss on the full batch. With shots or "
+            "batch_size, use qnn.Adam() or qnn.SPSA()."
+        )
+    return optimizer
+
+
 @dataclass
-class Loop:
+class _Loop:
     """One run: evaluate, record, decide whether to stop, step."""
 
-    model: Model
     problem: Problem
     optimizer: Optimizer
     state: State
-    n_samples: int
     batch_size: int | None
     validation: Objective | None
     max_iter: int
     target_loss: float | None
     tol: float | None
     callback: Callable[[TrainingResult], Any] | None
-    checkpointer: Checkpointer | None
+    checkpoint: CheckpointFile | None
 
     def run(self, progress: bool) -> TrainingResult:
         """Train until there is a reason to stop. What cuts the run short loses no model."""
@@ -45,35 +114,33 @@ class Loop:
                 return self._result(self._iterate(bar))
         except KeyboardInterrupt:
             return self._result(StopReason.INTERRUPTED, cut_short=True)
-        except NotFinite:
-            return self._result(StopReason.NAN_LOSS, cut_short=True)
+        except NotFinite as error:
+            return self._result(StopReason.NAN_LOSS, cut_short=True, error=error)
         except ShotBudgetExceeded as error:
             return self._result(StopReason.SHOT_BUDGET, cut_short=True, error=error)
         except DeviceFailure as error:
             if not error.passing and not len(self.state.losses):
                 raise  # such as a bad token: there is no work to save
-            warnings.warn(f"Training stopped with its best model. {error}", stacklevel=4)
+            warn(f"Training stopped with its best model. {error}")
             return self._result(StopReason.DEVICE_FAILURE, cut_short=True, error=error)
         finally:
-            if self.checkpointer:
-                self.checkpointer.flush()
+            if self.checkpoint:
+                self.checkpoint.flush()
 
     def _iterate(self, bar: Any) -> StopReason:
         state, problem = self.state, self.problem
+        n_samples = len(problem.objective.samples.weights)
         point: Point | None = None
         stuck = False  # with tol=None the remaining steps count, and stay where they are
         while True:
-            if self.checkpointer:  # a resumed run evaluates again what a line search handed over
-                self.checkpointer.note(state, problem.rng, problem.n_evaluations - bool(point))
+            if self.checkpoint:  # a resumed run evaluates again what a line search handed over
+                self.checkpoint.note(state, problem.rng, problem.n_evaluations - bool(point))
             step = len(state.losses)
             if point is None:
-                rows = state.next_batch(self.n_samples, self.batch_size, problem.rng)
+                rows = state.next_batch(n_samples, self.batch_size, problem.rng)
                 with_gradient = not self.optimizer._probes and step < self.max_iter
                 point = problem.point(state.parameters, rows, with_gradient)
-            if not math.isfinite(point.value):
-                raise NotFinite
-            validation = self.validation.value(state.parameters, None) if self.validation else None
-            state.record(point.value, validation)
+            state.record(point.value, self._validation_loss(step))
             if bar is not None and step:
                 bar.set_postfix_str(f"loss={point.value:.4g}", refresh=False)
                 bar.update()
@@ -85,6 +152,17 @@ class Loop:
             elif self.tol is not None:
                 return StopReason.CONVERGED
             stuck = taken is None
+
+    def _validation_loss(self, step: int) -> float | None:
+        if self.validation is None:
+            return None
+        try:
+            return self.validation.evaluate(self.state.parameters, None, with_gradient=False)[0]
+        except NotFinite as error:
+            if step:  # this model is not the best, but a later one may be
+                return nan
+            error.in_validation = True
+            raise
 
     def _reason_to_stop(self, step: int, loss: float) -> StopReason | None:
         if self.callback and step and self.callback(self._result(None)):
@@ -100,16 +178,16 @@ class Loop:
     def _result(
         self, reason: StopReason | None, cut_short: bool = False, error: Exception | None = None
     ) -> TrainingResult:
-        state = self.state
-        best = self.model._with_parameters(state.best_parameters)
+        state, model = self.state, self.problem.objective.model
+        best = model._with_parameters(state.best_parameters)
         is_best = cut_short or state.parameters is state.best_parameters
         return TrainingResult(
-            model=best if is_best else self.model._with_parameters(state.parameters),
+            model=best if is_best else model._with_parameters(state.parameters),
             best_model=best,
             losses=state.losses.values(),
             validation_losses=state.validation_losses.values(),
             n_evaluations=self.problem.n_evaluations,
             stop_reason=reason,
             error=error,
-            _optimizer_memory=state.memory,
+            _optimizer_state=state.memory,
         )

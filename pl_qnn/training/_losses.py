@@ -1,4 +1,4 @@
-"""Losses: one value a sample, and its gradient with respect to that sample's output."""
+"""Losses: one value per sample, and its gradient with respect to that sample's output."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,11 +9,14 @@ from autograd import make_vjp
 from scipy.special import log_softmax
 
 from pl_qnn._checks import check_option
-from pl_qnn.states._algebra import as_density, overlap
+from pl_qnn.states._algebra import as_density, dagger, overlap
 from pl_qnn.states._fidelity import fidelity_and_gradient
+from pl_qnn.storage._probes import attempt, probe_numbers
 
 Reads: TypeAlias = Literal["states", "vectors"]
 Evaluated: TypeAlias = tuple[np.ndarray, np.ndarray]
+
+_PROBED_NUMBERS = 2**16  # in the outputs on which a loss is probed
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,26 @@ def check_loss(loss: Any, default: Loss) -> Loss:
         return _from_function(loss, default.reads)
     options = {option.name: option for option in BUILT_IN if option.reads == default.reads}
     return options[check_option("loss, if not a function, for this model", loss, options)]
+
+
+def probe_loss(loss: Loss, targets: np.ndarray, size: int) -> list[Any]:
+    """What a loss gives for these targets on fixed outputs. A built-in one is known by its name."""
+    if loss in BUILT_IN:
+        return [loss.name]
+    n_rows = _PROBED_NUMBERS // size ** (2 if loss.reads == "states" else 1)
+    targets = targets[:: -(-len(targets) // max(1, n_rows))]
+    if loss.reads == "states":
+        factors = (probe_numbers(len(targets), size, size, 2) - 0.5) @ [1, 1j]
+        factors /= np.linalg.norm(factors, axis=(1, 2), keepdims=True)
+        probes = [factors @ dagger(factors), as_density(_unit_rows(factors[:, :, 0]))]
+    else:
+        numbers = probe_numbers(len(targets), size)
+        probes = [numbers / max(1, size), numbers, 8 * numbers - 4]
+    return [attempt(lambda o: loss.evaluate(o, targets)[0], outputs) for outputs in probes]
+
+
+def _unit_rows(rows: np.ndarray) -> np.ndarray:
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
 def _from_function(function: Callable[..., Any], reads: Reads) -> Loss:

@@ -1,76 +1,21 @@
-"""What a model family gives the training loop: a :class:`Model` and its :class:`Objective`."""
+"""What a model family gives the rest of the package. All of it stands on ``_vjp``."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from pl_qnn._checks import RandomState, check_array
-from pl_qnn.states._validation import check_same_length, check_unitary
-from pl_qnn.training._losses import Loss
+from pl_qnn._checks import check_array
+from pl_qnn._errors import BadRow
+from pl_qnn.backends._method import Method
+from pl_qnn.backends._runner import Runner
+from pl_qnn.states._validation import check_unitary
+from pl_qnn.training._losses import Loss, Reads, check_loss
+from pl_qnn.training._objective import Arrays, Objective, Samples
 
-Arrays: TypeAlias = list[np.ndarray]
-Rows: TypeAlias = np.ndarray | None  # the samples of a mini-batch; None is all of them
-
-
-class Samples(NamedTuple):
-    """Checked data. The loss is the sum of ``weights`` times each sample's loss."""
-
-    inputs: np.ndarray
-    targets: np.ndarray
-    weights: np.ndarray
-
-    @classmethod
-    def weighted(cls, inputs: np.ndarray, targets: np.ndarray, sample_weight: Any) -> "Samples":
-        """Pair checked inputs and targets with the user's weights, scaled to sum to 1."""
-        check_same_length("X", len(inputs), "Y", len(targets))
-        if sample_weight is None:
-            return cls(inputs, targets, np.full(len(inputs), 1 / len(inputs)))
-        weights = check_array("sample_weight", sample_weight, real=True)
-        if weights.shape != (len(inputs),):
-            raise ValueError(
-                f"sample_weight must have shape ({len(inputs)},); got {weights.shape}."
-            )
-        if (weights < 0).any():
-            row = int(np.argmax(weights < 0))
-            raise ValueError(f"sample_weight must not be negative; row {row} is {weights[row]}.")
-        if not weights.any():
-            raise ValueError("sample_weight must have a weight above zero; all are zero.")
-        return cls(inputs, targets, weights / weights.sum())
-
-    def select(self, rows: Rows) -> "Samples":
-        """A mini-batch, weighted so that its loss estimates the whole loss without bias."""
-        if rows is None:
-            return self
-        scale = len(self.weights) / len(rows)
-        return Samples(self.inputs[rows], self.targets[rows], self.weights[rows] * scale)
-
-    def part(self, chunk: slice) -> "Samples":
-        """A chunk, weighted so that the losses of all chunks add up to the whole loss."""
-        return Samples(self.inputs[chunk], self.targets[chunk], self.weights[chunk])
-
-
-class Objective(ABC):
-    """A loss on fixed samples, as a function of a model's parameters."""
-
-    samples: Samples
-    loss: Loss
-    exact: bool  # False if sampling noise makes two evaluations differ
-    # If the gradient's circuits are those of the loss over again, how many times. It lets
-    # ``resources`` count them without making them.
-    probes_per_gradient: int | None = None
-
-    @abstractmethod
-    def evaluate(self, parameters: Arrays, rows: Rows) -> tuple[float, Callable[[], Arrays]]:
-        """The loss, and a function that gives its gradients and is called at most once.
-
-        Circuits that only the gradients need wait for that call: on hardware they cost money.
-        """
-
-    def value(self, parameters: Arrays, rows: Rows) -> float:
-        """The loss, when no gradients will be asked for."""
-        return self.evaluate(parameters, rows)[0]
+# (the outputs' gradient, whether the inputs' is wanted) -> (the inputs' or None, the parameters')
+PullBack: TypeAlias = Callable[[np.ndarray, bool], tuple[Any, Arrays]]
 
 
 class Model(ABC):
@@ -79,6 +24,7 @@ class Model(ABC):
     # True if the parameters were drawn without a seed. Such a start differs each time a script
     # runs, so a checkpoint cannot ask for it to match.
     _unseeded = False
+    _default_loss: ClassVar[Loss]
 
     @property
     @abstractmethod
@@ -104,13 +50,59 @@ class Model(ABC):
     def _with_parameters(self, arrays: Arrays) -> Self:
         """The same for arrays that are known to fit. It keeps read-only copies, and is cheap."""
 
+    @property
     @abstractmethod
-    def _connect(self, device: Any, shots: int | None, random_state: RandomState) -> Any:
-        """Check where circuits are to run. Objectives that share the result share its budget."""
+    def _output_size(self) -> int:
+        """The length of an output row, or the side of an output density matrix."""
 
     @abstractmethod
-    def _objective(self, X: Any, Y: Any, sample_weight: Any, loss: Any, runner: Any) -> Objective:
-        """Check the user's data and loss, and bind them to what :meth:`_connect` returned."""
+    def _check_inputs(self, X: Any, name: str = "X") -> tuple[np.ndarray, bool]:
+        """The user's inputs as a batch, and whether they came without a sample axis."""
+
+    @abstractmethod
+    def _check_targets(self, Y: Any, loss: Loss, single: bool) -> np.ndarray:
+        """The user's targets as this loss takes them."""
+
+    @abstractmethod
+    def _method(self, runner: Runner) -> Method:
+        """How the model runs there, by :func:`choose_method`."""
+
+    @abstractmethod
+    def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
+        """Refuse, before any work, what the device or the memory cannot hold."""
+
+    @abstractmethod
+    def _chunks(self, inputs: np.ndarray) -> list[slice]:
+        """Slices of a batch that are small enough for one call of :meth:`_vjp`."""
+
+    @abstractmethod
+    def _vjp(
+        self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
+    ) -> tuple[np.ndarray, PullBack]:
+        """The outputs, and the way back. Nothing is spent on gradients until that is called."""
+
+    def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
+        """The outputs alone, for a checked batch of any size."""
+        self._require_room(inputs, runner, gradients=False)
+        parts = []
+        for chunk in self._chunks(inputs):
+            try:
+                parts.append(self._vjp(inputs[chunk], self.parameters, runner, reads)[0])
+            except BadRow as error:
+                error.among(chunk)
+                raise
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _objective(self, X: Any, Y: Any, weights: Any, loss: Any, runner: Runner) -> Objective:
+        """Check the user's data and loss. Objectives that share a runner share its budget."""
+        loss = check_loss(loss, self._default_loss)
+        inputs, single = self._check_inputs(X)
+        samples = Samples.weighted(inputs, self._check_targets(Y, loss, single), weights)
+        self._require_room(inputs, runner, gradients=True)
+        return self._objective_on(samples, loss, runner)
+
+    def _objective_on(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
+        return Objective(self, samples, loss, runner)
 
     @abstractmethod
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -5,20 +5,24 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from math import isfinite
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from pl_qnn._errors import NotFinite
 from pl_qnn.training._geometry import Geometry
-from pl_qnn.training._model import Arrays, Model, Objective, Rows
+from pl_qnn.training._objective import Arrays, Objective, Rows
 
 # What an optimizer carries from step to step. It starts empty, goes into checkpoints, and is
 # replaced rather than changed, so that an interrupted step leaves the last one whole.
 Memory: TypeAlias = dict[str, Any]
 
 
-class NotFinite(ArithmeticError):
-    """A loss or a gradient turned NaN or infinite."""
+class Penalty(Protocol):
+    """What turns the mean loss into the quantity that is minimised."""
+
+    def __call__(self, loss: float, parameters: Arrays) -> tuple[float, Callable[[Arrays], Arrays]]:
+        """That quantity, and a function from the loss's gradients to its own."""
 
 
 class Point:
@@ -39,39 +43,39 @@ class Point:
         if self._gradient is None:
             self._gradient = self._find_gradient()
             if not isfinite(self._gradient.dot(self._gradient)):
-                raise NotFinite
+                raise NotFinite("The gradient of the parameters is NaN or infinite.")
         return self._gradient
 
 
 class Problem:
     """An objective as an optimizer sees it. It counts the evaluations."""
 
-    def __init__(self, model: Model, objective: Objective, rng: np.random.Generator) -> None:
-        self.geometry = Geometry(model.parameters)
-        self.rng = rng
+    def __init__(
+        self, objective: Objective, penalty: Penalty | None, rng: np.random.Generator
+    ) -> None:
+        self.objective, self.penalty, self.rng = objective, penalty, rng
+        self.geometry = Geometry(objective.model.parameters)
         self.n_evaluations = 0
-        self._model = model
-        self._objective = objective
 
     @cached_property
     def step_scales(self) -> np.ndarray:
         """The factor of the papers' update rule at each coordinate."""
-        return self.geometry.spread(self._model._step_scales())
-
-    def value(self, parameters: Arrays, rows: Rows) -> float:
-        """The loss alone."""
-        value = self._objective.value(parameters, rows)
-        self.n_evaluations += 1
-        return value
+        return self.geometry.spread(self.objective.model._step_scales())
 
     def point(self, parameters: Arrays, rows: Rows, with_gradient: bool = True) -> Point:
         """The loss, and the gradient on request. ``with_gradient`` says if that is expected."""
-        if with_gradient:
-            value, gradients = self._objective.evaluate(parameters, rows)
-            self.n_evaluations += 1
-            return Point(parameters, rows, value, lambda: self.geometry.flatten(gradients()))
-        value = self.value(parameters, rows)
-        return Point(parameters, rows, value, lambda: self.point(parameters, rows).gradient)
+        value, gradients = self.objective.evaluate(parameters, rows, with_gradient)
+        self.n_evaluations += 1
+        value, penalise = self.penalty(value, parameters) if self.penalty else (value, list)
+        if not isfinite(value):
+            raise NotFinite("The loss is NaN or infinite.")
+
+        def gradient() -> np.ndarray:
+            if with_gradient:
+                return self.geometry.flatten(penalise(gradients()))
+            return self.point(parameters, rows).gradient
+
+        return Point(parameters, rows, value, gradient)
 
 
 class Step(NamedTuple):

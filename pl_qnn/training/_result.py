@@ -48,7 +48,8 @@ class TrainingResult:
     stop_reason : StopReason
         ``None`` while the run goes on.
     error : Exception or None
-        What the device or the shot budget said, if one of them ended the run.
+        What the device or the shot budget said, if one of them ended the run, or in which row and
+        layer a NaN arose.
     """
 
     model: Any
@@ -58,7 +59,7 @@ class TrainingResult:
     n_evaluations: int
     stop_reason: StopReason | None
     error: Exception | None = None
-    _optimizer_memory: dict[str, Any] = field(default_factory=dict)
+    _optimizer_state: dict[str, Any] = field(default_factory=dict)
 
     @property
     def n_iter(self) -> int:

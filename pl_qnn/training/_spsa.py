@@ -7,7 +7,7 @@ import numpy as np
 
 from pl_qnn._checks import check_positive
 from pl_qnn.storage._codec import register
-from pl_qnn.training._optimizer import Memory, NotFinite, Optimizer, Point, Problem, Step
+from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 
 _STEP_DECAY, _PERTURBATION_DECAY = 0.602, 0.101  # Spall's exponents
 _SETTLING_STEPS = 100  # the decays set in over about this many steps
@@ -53,13 +53,9 @@ class SPSA(Optimizer):
         direction = problem.geometry.random_signs(problem.rng)
         direction /= np.linalg.norm(direction)
         reach = self.perturbation / age**_PERTURBATION_DECAY
-        ahead, behind = (
-            problem.value(problem.geometry.move(point.parameters, side * direction), point.rows)
-            for side in (reach, -reach)
-        )
+        sides = (problem.geometry.move(point.parameters, s * direction) for s in (reach, -reach))
+        ahead, behind = (problem.point(side, point.rows, False).value for side in sides)
         slope = (ahead - behind) / (2 * reach)
-        if not np.isfinite(slope):
-            raise NotFinite
         square = _FORGETTING * memory.get("square", 0.0) + (1 - _FORGETTING) * slope**2
         # The largest so far, so that steps shrink with the slope as a minimum comes near.
         scale = max(memory.get("scale", 0.0), np.sqrt(square / (1 - _FORGETTING**count)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.training._model import Arrays, Rows
+from pl_qnn.training._objective import Arrays, Rows
 from pl_qnn.training._optimizer import Memory
 
 

@@ -2,33 +2,15 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-from pl_qnn._checks import (
-    RandomState,
-    check_integer,
-    check_number,
-    check_optional_integer,
-    check_random_state,
-    check_writable,
-)
-from pl_qnn.training._adam import Adam
-from pl_qnn.training._checkpoint import Checkpointer
-from pl_qnn.training._lbfgs import LBFGS
-from pl_qnn.training._loop import Loop
-from pl_qnn.training._model import Arrays, Model, Objective
-from pl_qnn.training._optimizer import Memory, Optimizer, Problem
+from pl_qnn._checks import RandomState, check_random_state
+from pl_qnn.backends._runner import Runner
+from pl_qnn.training._checkpoint import CheckpointFile
+from pl_qnn.training._loop import optimise
+from pl_qnn.training._model import Model
+from pl_qnn.training._objective import Arrays, Objective
 from pl_qnn.training._result import TrainingResult
-from pl_qnn.training._state import State
-
-
-@dataclass(frozen=True)
-class Continued:
-    """An ``optimizer`` argument that goes on with an earlier result's memory, for partial_fit."""
-
-    optimizer: Optimizer | None
-    memory: Memory
 
 
 def value_and_grad(
@@ -61,8 +43,8 @@ def value_and_grad(
     >>> [gradient.shape for gradient in gradients]
     [(4, 4), (4, 4), (8, 8)]
     """
-    runner = check_model(model)._connect(device, shots, random_state)
-    objective = model._objective(X, Y, sample_weight, loss, runner)
+    runner = Runner(device, shots, random_state)
+    objective = check_model(model)._objective(X, Y, sample_weight, loss, runner)
     value, gradients = objective.evaluate(model.parameters, None)
     return value, gradients()
 
@@ -100,13 +82,13 @@ def train(
     loss : str or function, optional
         For a dissipative network ``"infidelity"`` (the default) or ``"hilbert_schmidt"``. For a
         QDNN ``"squared_error"`` (the default) or ``"cross_entropy"``, which takes the outputs as
-        logits. Or ``loss(outputs, targets)``, written for autograd, giving one value a sample.
+        logits. Or ``loss(outputs, targets)``, written for autograd, giving one value per sample.
     optimizer : SteepestDescent, LBFGS, Adam or SPSA, optional
         By default L-BFGS if the loss is exact and the batch is full, and otherwise Adam.
     max_iter : int, default 300
         The most optimizer steps.
     batch_size : int, optional
-        Samples a step. By default all.
+        The number of samples per step. By default all.
     sample_weight : array of shape (n,), optional
         The loss is the weighted mean over samples.
     validation : (X, Y), optional
@@ -142,50 +124,21 @@ def train(
     >>> print(result.stop_reason)
     target_loss
     """
-    check_model(model)
-    max_iter = check_integer("max_iter", max_iter, minimum=0)
-    batch_size = check_optional_integer("batch_size", batch_size)
-    target_loss = None if target_loss is None else check_number("target_loss", target_loss)
-    tol = None if tol is None else check_number("tol", tol, minimum=0)
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function of the result so far; got {callback!r}.")
-    if not model.parameters:
-        raise ValueError("model has no parameters to train.")
-
     rng = check_random_state(random_state)
-    runner = model._connect(device, shots, None if random_state is None else rng)
-    objective = model._objective(X, Y, sample_weight, loss, runner)
-    held_out = _validation_objective(model, validation, loss, runner)
-    n_samples = len(objective.samples.weights)
-    if batch_size is not None and batch_size >= n_samples:
-        batch_size = None
-    memory: Memory = {}
-    if isinstance(optimizer, Continued):
-        optimizer, memory = optimizer.optimizer, optimizer.memory
-    optimizer = check_optimizer(optimizer, objective.exact and batch_size is None)
-
-    problem = Problem(model, objective, rng)
-    state, checkpointer = State(model.parameters, model.parameters, memory), None
-    if checkpoint is not None:
-        data = [each.samples for each in (objective, held_out) if each]
-        settings = {"loss": objective.loss.name, "batch_size": batch_size, "number of shots": shots}
-        path = check_writable("checkpoint", checkpoint)
-        checkpointer = Checkpointer(path, model, data, optimizer, settings)
-        state = checkpointer.resume(problem) or state
-    return Loop(
-        model=model,
-        problem=problem,
+    runner = Runner(device, shots, None if random_state is None else rng)
+    return optimise(
+        check_model(model)._objective(X, Y, sample_weight, loss, runner),
+        rng,
         optimizer=optimizer,
-        state=state,
-        n_samples=n_samples,
-        batch_size=batch_size,
-        validation=held_out,
         max_iter=max_iter,
-        target_loss=target_loss,
+        batch_size=batch_size,
         tol=tol,
+        target_loss=target_loss,
         callback=callback,
-        checkpointer=checkpointer,
-    ).run(progress)
+        progress=progress,
+        validation=_validation_objective(model, validation, loss, runner),
+        checkpoint=None if checkpoint is None else CheckpointFile(checkpoint, random_state),
+    )
 
 
 def check_model(model: Any) -> Model:
@@ -198,25 +151,8 @@ def check_model(model: Any) -> Model:
     return model
 
 
-def check_optimizer(optimizer: Any, deterministic: bool) -> Optimizer:
-    """The optimizer to use on a loss that is, or is not, exact and full-batch."""
-    if optimizer is None:
-        return LBFGS() if deterministic else Adam()
-    if not isinstance(optimizer, Optimizer):
-        raise TypeError(
-            "optimizer must be qnn.SteepestDescent(), qnn.LBFGS(), qnn.Adam(), qnn.SPSA() or None; "
-            f"got {optimizer!r}."
-        )
-    if optimizer._needs_exact_loss and not deterministic:
-        raise ValueError(
-            f"{type(optimizer).__name__} needs an exact loss on the full batch. With shots or "
-            "batch_size, use qnn.Adam() or qnn.SPSA()."
-        )
-    return optimizer
-
-
 def _validation_objective(
-    model: Model, validation: Any, loss: Any, runner: Any
+    model: Model, validation: Any, loss: Any, runner: Runner
 ) -> Objective | None:
     if validation is None:
         return None

@@ -150,3 +150,19 @@ def test_a_qnode_follows_the_labels_of_the_device():
 def test_bad_backends_are_refused(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+@pytest.mark.parametrize("name", ["lightning.qubit", "default.qubit", "default.mixed", "qnn.batch"])
+def test_random_state_seeds_a_qnode_on_a_device_object(name):
+    device = qml.device(name, wires=2)
+    first, again, other = (NET.qnode(device, shots=999, random_state=seed) for seed in (1, 1, 2))
+    with qml.Tracker(device) as tracker:
+        draws = [[qnode(ket).tolist() for ket in X[[0, 0, 1]]] for qnode in (first, again, other)]
+    assert draws[0] == draws[1] != draws[2]
+    assert draws[0][0] != draws[0][1]
+    assert tracker.totals["shots"] == 9 * 999
+
+
+def test_a_device_that_takes_no_seed_is_named():
+    with pytest.warns(UserWarning, match="random_state does not fix the shots of flaky"):
+        NET.probabilities(X, device=FlakyDevice(), shots=10, random_state=0)

@@ -12,7 +12,7 @@ from support.networks import assert_gradients_match_differences
 import pl_qnn as qnn
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._encoding import fit_encoding
-from pl_qnn.estimators._penalty import Penalised, Penalty
+from pl_qnn.estimators._penalty import Penalty, Shrinkage
 from pl_qnn.estimators._scaling import fit_scaling
 
 TABLES = arrays(
@@ -23,7 +23,7 @@ TABLES = arrays(
 
 
 def unweighted(X):
-    return Data(X, X[:, :1], np.ones(len(X)))
+    return Data.weighted(X, X[:, :1], None)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_angle_encoding_is_pennylanes(rng):
 
 def test_a_split_keeps_the_shares_of_the_classes(rng):
     labels = np.repeat([0, 1, 2], [60, 30, 10])
-    data = Data(np.arange(100)[:, None], labels, np.ones(100))
+    data = Data.weighted(np.arange(100)[:, None], labels, None)
     kept, held_out = data.split(0.2, labels, rng)
     assert np.bincount(held_out.targets).tolist() == [12, 6, 2]
     assert sorted([*kept.inputs[:, 0], *held_out.inputs[:, 0]]) == list(range(100))
@@ -82,15 +82,16 @@ def test_a_split_keeps_the_shares_of_the_classes(rng):
 
 def test_the_penalised_loss_and_its_gradient(rng):
     net = qnn.QDNN([qnn.Dense(3, 2, "tanh", random_state=0), qnn.Dense(2, 1, random_state=1)])
-    model = Penalised(net, (Penalty(0, 0.3, knee=0.5), Penalty(2, 0.2)), noise_floor=0.1)
+    penalty = Penalty((Shrinkage(0, 0.3, knee=0.5), Shrinkage(2, 0.2)), noise_floor=0.1)
     X, y = rng.normal(size=(9, 3)), rng.normal(size=(9, 1))
 
     def plain_formula(model):
         first, _, second, _ = model.parameters
         huber = 0.5**2 * (np.hypot(1, np.linalg.norm(first, axis=1) / 0.5) - 1)
-        error = np.mean((model.model(X) - y) ** 2)
+        error = np.mean((model(X) - y) ** 2)
         return np.log(1 + error / 0.1) / 2 + 0.3 * huber.sum() + 0.1 * np.sum(second**2)
 
-    value, gradients = qnn.value_and_grad(model, X, y)
-    assert value == pytest.approx(plain_formula(model))
-    assert_gradients_match_differences(model, gradients, plain_formula, rng)
+    loss, gradients = qnn.value_and_grad(net, X, y)
+    value, penalise = penalty(loss, net.parameters)
+    assert value == pytest.approx(plain_formula(net))
+    assert_gradients_match_differences(net, penalise(gradients), plain_formula, rng)

@@ -53,6 +53,7 @@ def test_text_labels_and_column_names(classifier, task, reloaded, dtype):
     assert twin.class_weight == {"low": 2}
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot obey max_iter")
 def test_training_goes_on_after_loading(estimator, task, reloaded):
     X, y = task(estimator)
     classes = {"classes": ["high", "low"]} if is_classifier(estimator) else {}

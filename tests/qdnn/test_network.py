@@ -64,7 +64,6 @@ def test_chunks_change_nothing_and_bound_the_memory(monkeypatch, rng):
     model, X, Y = small_network(), rng.normal(size=(40_000, 3)), rng.normal(size=(40_000, 2))
     outputs, whole = model(X), flat(qnn.value_and_grad(model, X, Y))
     monkeypatch.setattr("pl_qnn._memory.CHUNK_BYTES", 2**18)
-    monkeypatch.setattr("pl_qnn.qdnn._feedforward.CHUNK_BYTES", 2**18)
     tracemalloc.start()
     chunked = flat(qnn.value_and_grad(model, X, Y))
     peak = tracemalloc.get_traced_memory()[1]

@@ -104,3 +104,18 @@ def test_each_kind_of_random_state_repeats(make):
     first, again, other = (qnn.random_states(2, 1, random_state=make(seed)) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+def test_qutip_objects_are_read_by_their_type():
+    ket, other = qutip.Qobj([1, 1j]).unit(), qutip.basis(2, 0)
+    assert qnn.fidelity(ket.dag(), ket) == pytest.approx(1)
+    assert qnn.fidelity(ket.proj(), ket) == pytest.approx(1)
+    mixed_list = [ket.dag(), other.proj(), other]
+    np.testing.assert_allclose(qnn.fidelity(mixed_list, [ket, ket.dag(), [1, 0]]), [1, 0.5, 1])
+    net = qnn.DissipativeNetwork([1, 1], random_state=0)
+    np.testing.assert_allclose(net(qutip.qeye(2) / 2), net([np.eye(2) / 2])[0])
+    with pytest.raises(ValueError, match="trace 1"):  # its rows would pass for two kets
+        net(qutip.sigmax())
+    for fault in (qutip.to_super(qutip.sigmax()), qutip.operator_to_vector(ket.proj())):
+        with pytest.raises(TypeError, match="ket, bra or operator"):
+            qnn.fidelity(fault, fault)

@@ -75,8 +75,8 @@ def test_foreign_files_say_so(path):
 
 
 def test_a_newer_file_says_so(path):
-    rewrite(path, "pl_qnn.json", lambda text: text.replace(b'"format": 1', b'"format": 2'))
-    with pytest.raises(ValueError, match=r"newer pl_qnn.*format 2"):
+    rewrite(path, "pl_qnn.json", lambda text: text.replace(b'"format": 2', b'"format": 3'))
+    with pytest.raises(ValueError, match=r"newer pl_qnn.*format 3"):
         qnn.load(path)
 
 

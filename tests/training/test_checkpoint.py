@@ -1,8 +1,13 @@
+import errno
+import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 
+import autograd.numpy as anp
 import numpy as np
+import pennylane as qml
 import pytest
 from support.networks import assert_same_arrays, gate_task
 
@@ -108,3 +113,92 @@ def test_an_unseeded_script_resumes_and_can_be_extended(tmp_path):
     )
     np.testing.assert_array_equal(longer.losses[:4], short.losses)
     assert longer.n_iter == 6
+
+
+def population(level):
+    return lambda outputs, targets: anp.real(outputs[:, level, level])
+
+
+def noisy(p, gate=qml.CNOT):
+    add = qml.noise.partial_wires(qml.DepolarizingChannel, p, 0)
+    return qnn.Backend(None, noise_model=qml.NoiseModel({qml.noise.op_eq(gate): add}))
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second", "others"),
+    [
+        ("loss", population(0), population(1), {}),
+        ("random_state", 0, 1, {"batch_size": 2}),
+        ("random_state", None, 1, {"optimizer": qnn.SPSA()}),
+        ("random_state", 0, 1, {"shots": 10}),
+        ("device", noisy(0.1), noisy(0.11), {"optimizer": qnn.SPSA()}),
+        ("device", noisy(0.1), None, {"optimizer": qnn.SPSA()}),
+    ],
+)
+def test_what_changes_a_run_is_named(tmp_path, name, first, second, others):
+    net = qnn.DissipativeNetwork([1, 1], perceptron="shallow", random_state=0)
+    run = partial(qnn.train, net, X, Y, checkpoint=tmp_path / "run", **others)
+    run(max_iter=1, **{name: first})
+    with pytest.raises(ValueError, match=f"another {name.replace('device', 'noise_model')}"):
+        run(max_iter=2, **{name: second})
+    assert run(max_iter=2, **{name: first}).n_iter == 2
+
+
+def test_another_encoder_is_named(tmp_path):
+    def run(scale):
+        layer = qnn.QuantumLayer(1, 1, encoder=lambda x, wires: qml.RX(scale * x[0], 0))
+        qnn.train(layer, [[0.5]], [0], max_iter=1, checkpoint=tmp_path / "run")
+
+    run(1)
+    with pytest.raises(ValueError, match=r"another model \(see its encoder\)"):
+        run(2)
+
+
+def test_what_changes_nothing_is_no_other_run(tmp_path):
+    def renamed(outputs, targets):
+        return anp.real(outputs[:, 0, 0])
+
+    run = partial(qnn.train, NET, checkpoint=tmp_path / "run")
+    short = run(X, Y, loss=population(0), max_iter=2, random_state=0)
+    longer = run(X * (1 + 2e-16), Y, loss=renamed, max_iter=4, random_state=1)
+    np.testing.assert_allclose(longer.losses[:3], short.losses, rtol=1e-12)
+
+
+def test_one_changed_label_among_many_is_other_data(tmp_path, rng):
+    rows, labels = rng.normal(size=(100_000, 1)), rng.integers(2, size=100_000)
+    run = partial(qnn.train, qnn.Dense(1, 1), rows, max_iter=0, checkpoint=tmp_path / "run")
+    run(labels)
+    labels[777] ^= 1
+    with pytest.raises(ValueError, match="other data"):
+        run(labels)
+
+
+@pytest.mark.parametrize("fault", ["folder", "disk"])
+def test_a_failed_write_warns_once_and_is_tried_again(tmp_path, monkeypatch, fault):
+    (folder := tmp_path / "runs").mkdir()
+    monkeypatch.setattr("pl_qnn.training._checkpoint._WORK_PER_WRITE", 0)
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def interfere(result):
+        if result.n_iter == 3:
+            shutil.rmtree(folder) if fault == "folder" else monkeypatch.setattr("os.fsync", full)
+        if result.n_iter == 8:
+            folder.mkdir(exist_ok=True)
+            monkeypatch.undo()
+
+    options = {"optimizer": qnn.Adam(), "max_iter": 12}
+    with pytest.warns(UserWarning, match="checkpoint .* could not be written") as caught:
+        result = qnn.train(NET, X, Y, checkpoint=folder / "run", callback=interfere, **options)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert_same_run(result, qnn.train(NET, X, Y, **options))
+    assert len(qnn.load(folder / "run").state["losses"]) == 12
+
+
+def test_only_a_killed_runs_own_temporary_files_are_cleared(tmp_path):
+    kept = [".run[1].notes.tmp", ".run1.0123abcd.tmp"]
+    for name in [*kept, ".run[1].0123abcd.tmp"]:
+        (tmp_path / name).touch()
+    qnn.train(NET, X, Y, max_iter=1, checkpoint=tmp_path / "run[1]")
+    assert {path.name for path in tmp_path.iterdir()} == {*kept, "run[1]"}

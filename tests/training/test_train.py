@@ -178,3 +178,15 @@ def test_global_state_is_left_alone():
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         qnn.train(NET, X, Y, **options)
+
+
+@pytest.mark.parametrize("dtype", [int, np.uint8, bool])
+def test_integer_labels_reach_an_own_loss_as_integers(dtype):
+    def miss(outputs, labels):
+        assert labels.dtype == np.int64
+        picked = outputs[np.arange(2), labels]
+        return 1 - anp.real(picked if outputs.ndim == 2 else picked[np.arange(2), labels])
+
+    labels = np.array([1, 0], dtype)
+    for model in (NET, qnn.Dense(2, 2, "sigmoid", random_state=0)):
+        assert qnn.train(model, np.eye(2), labels, loss=miss).losses[-1] < 1e-3

@@ -7,16 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pl_qnn._errors import NotFinite
 from pl_qnn.qdnn._tracing._skeleton import Skeleton
 from pl_qnn.qdnn._tracing._traces import Subject, Trace, call, jacobian, trace
-from pl_qnn.training._optimizer import NotFinite
 
 _TRACES_KEPT = 64
 _NORM_TOLERANCE = 1e-3
-
-
-class OutsideDomain(ValueError, NotFinite):
-    """A function made NaN of its argument: bad input to a prediction, a NaN loss to training."""
 
 
 class Group(NamedTuple):
@@ -68,7 +64,7 @@ class Tracer:
         vectors = vectors[rows]
         numbers = found.numbers(vectors)
         if found.numbers.has_domain:
-            self._require_finite(vectors, numbers)
+            self._require_finite(vectors, numbers, rows)
         _require_unit_kets(found.skeleton, vectors, numbers)
         return Group(rows, found.skeleton, numbers, partial(found.numbers.pull_back, vectors))
 
@@ -80,7 +76,7 @@ class Tracer:
             skeletons[skeleton.key], members[skeleton.key][row] = skeleton, numbers
         for key, skeleton in skeletons.items():
             rows, numbers = np.array(list(members[key])), np.array(list(members[key].values()))
-            self._require_finite(vectors[rows], numbers)
+            self._require_finite(vectors[rows], numbers, rows)
             _require_unit_kets(skeleton, vectors[rows], numbers)
             yield Group(
                 rows, skeleton, numbers, partial(self._differences, skeleton, vectors[rows])
@@ -92,13 +88,14 @@ class Tracer:
         pairs = zip(cotangent, vectors, strict=True)
         return np.array([row @ jacobian(self._subject, vector, skeleton) for row, vector in pairs])
 
-    def _require_finite(self, vectors: np.ndarray, numbers: np.ndarray) -> None:
+    def _require_finite(self, vectors: np.ndarray, numbers: np.ndarray, rows: Any) -> None:
         finite = np.isfinite(numbers).all(axis=1)
         if not finite.all():
-            raise OutsideDomain(
+            raise NotFinite(
                 f"The {self._subject.role} must give finite numbers to its gates; it gives NaN or "
-                f"infinity for {_show(vectors[np.argmin(finite)])}."
-            )
+                f"infinity for {_show(vectors[np.argmin(finite)])}.",
+                int(np.argmin(finite)) if self._subject.role == "encoder" else None,
+            ).among(rows)
 
 
 def _require_unit_kets(skeleton: Skeleton, vectors: np.ndarray, numbers: np.ndarray) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from pl_qnn._errors import BadRow
 from pl_qnn.qdnn._tracing._formula import Formula
 from pl_qnn.qdnn._tracing._skeleton import Skeleton, take_apart
 from pl_qnn.qdnn._tracing._symbols import Graph, Symbol, Untraceable
@@ -32,6 +33,8 @@ class Subject:
                 returned = self.function(vector.reshape(self.shape).copy(), wires=wires)
         except IndexError as error:
             raise ValueError(f"{self._describe_argument()}, and it failed: {error}") from error
+        except ValueError as error:
+            raise BadRow(f"The {self.role} failed: {error}") from error
         if not queue and isinstance(returned, np.ndarray):
             raise ValueError(f"The {self.role} must apply gates; it only returns numbers.")
         for item in queue.queue:
