@@ -3,11 +3,11 @@
 import numpy as np
 
 from pl_qnn.simulators._batch._lowering import Gates
-from pl_qnn.simulators._batch._tables import DIAGONAL, MATRIX, ONE_WIRE, PAULI, Tables
+from pl_qnn.simulators._batch._tables import DIAGONAL, MATRIX, ONE_WIRE, PAULI, SUPPLIED, Tables
 
 # For each amplitude of a ONE_WIRE or PAULI step; for each use of an entry of the other kinds.
-_APPLY = {ONE_WIRE: 14, PAULI: 12, MATRIX: 8, DIAGONAL: 6}
-_UNDO = {ONE_WIRE: 40, PAULI: 34, MATRIX: 16, DIAGONAL: 12}
+_APPLY = {ONE_WIRE: 14, PAULI: 12, MATRIX: 8, DIAGONAL: 6, SUPPLIED: 8}
+_UNDO = {ONE_WIRE: 40, PAULI: 34, MATRIX: 16, DIAGONAL: 12, SUPPLIED: 24}
 _MEASURE = {ONE_WIRE: 8, PAULI: 10, MATRIX: 8}
 _SEED = {ONE_WIRE: 12, PAULI: 10, MATRIX: 8}
 _ONLY_LOOK = 12

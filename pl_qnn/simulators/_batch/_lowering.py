@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from itertools import count
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -17,6 +16,7 @@ from pl_qnn.simulators._batch._tables import (
     ONE_WIRE,
     PAULI,
     STEP,
+    SUPPLIED,
     Tables,
 )
 from pl_qnn.simulators._batch._terms import PAULIS, Term
@@ -58,6 +58,11 @@ def is_native(op: Any, role: Role = "shared") -> bool:
     return op.has_matrix and (len(op.wires) <= _MAX_MATRIX_WIRES or not op.has_decomposition)
 
 
+def count_columns(op: Any) -> int:
+    """The numbers that a variable gate reads: an angle, or the parts of a matrix's entries."""
+    return 2 * 4 ** len(op.wires) if op.name == "QubitUnitary" else 1
+
+
 class _TableBuilder:
     """Appends steps, with the masks that the wires have at that point of the circuit."""
 
@@ -95,6 +100,10 @@ class _TableBuilder:
     def add_matrix(self, wires: Sequence[Any], matrix: Any, column: int = 0) -> None:
         matrix = sparse.coo_array(matrix)
         self._add_entries(MATRIX, wires, matrix.row, matrix.col, matrix.data, column)
+
+    def add_supplied(self, wires: Sequence[Any], column: int) -> None:
+        rows, columns = np.divmod(np.arange(4 ** len(wires)), 2 ** len(wires))
+        self._add_entries(SUPPLIED, wires, rows, columns, np.zeros(len(rows)), column)
 
     def add_diagonal(self, wires: Sequence[Any], diagonal: np.ndarray) -> None:
         places = np.flatnonzero(diagonal != 1)
@@ -134,7 +143,12 @@ class Gates:
     """
 
     def __init__(self, operations: Sequence[Any], roles: Sequence[Role], n_wires: int) -> None:
-        self.n_sample, self.n_shared = roles.count("sample"), roles.count("shared")
+        self.n_sample, self.n_shared = (
+            sum(count_columns(op) for op, r in zip(operations, roles, strict=True) if r == role)
+            for role in ("sample", "shared")
+        )
+        self.is_angle = np.ones(self.n_sample + self.n_shared, dtype=bool)
+        self.supplied: list[tuple[int, int]] = []  # each such matrix's first column and size
         self.phases = np.zeros(self.n_sample + self.n_shared)
         self.fixed_phase = 0.0
         self.unitary = True  # so that the gates can be undone
@@ -148,18 +162,32 @@ class Gates:
                 self._builder.relabel(op)
         self.initial_flips = list(self._builder.flips)
         self.barriers = [0]  # in steps: the start, each Barrier and the end
-        columns = {"sample": count(), "shared": count(self.n_sample)}
+        columns = {"sample": 0, "shared": self.n_sample}
         for op, role in zip(operations, roles, strict=True):
             if role == "fixed":
                 self._add_fixed(op)
+                continue
+            column = columns[role]
+            columns[role] += count_columns(op)
+            if op.name == "QubitUnitary":
+                self._flush(op.wires)
+                self._builder.add_supplied(op.wires, column)
+                self.is_angle[column : columns[role]] = False
+                self.supplied.append((column, 2 ** len(op.wires)))
             else:
-                column = next(columns[role])
                 self.phases[column] = self._add_rotation(op, column)
         self._flush(range(n_wires))
         self.barriers.append(len(self._builder.steps))
         self.tables = self._builder.tables()
         self.fixed_turns = np.exp(0.5j * np.array(self._fixed_angles))
         self.shifts = self._locate_angles()
+
+    def find_first_shared_step(self) -> int:
+        """The first step that reads a shared number, or the number of steps if none does."""
+        steps = self.tables.steps
+        rotations = self.shifts[self.shifts[:, 1] >= self.n_sample, 0]
+        matrices = np.flatnonzero((steps["kind"] == SUPPLIED) & (steps["column"] >= self.n_sample))
+        return int(min([len(steps), *rotations, *matrices]))
 
     def count_parallel(self, first_step: int) -> int:
         """How many steps in a row, from ``first_step`` on, are one-wire gates that commute."""
@@ -194,7 +222,7 @@ class Gates:
                 self._builder.add_diagonal(op.wires, matrix.diagonal())
             else:
                 self._builder.add_matrix(op.wires, matrix)
-            self.unitary &= _unitarity_error(matrix) < 1e-3
+            self.unitary &= is_unitary(matrix)
 
     def _add_rotation(self, op: Any, column: int) -> float:
         """Add the gate, and return its global phase for each unit of its angle."""
@@ -236,14 +264,16 @@ def _bloch(matrix: np.ndarray) -> np.ndarray:
     return np.array([np.vdot(pauli, matrix) for pauli in (np.eye(2), *PAULIS.values())]) / 2
 
 
-def _unitarity_error(matrix: np.ndarray) -> float:
-    return float(np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max())
+def is_unitary(matrices: np.ndarray) -> bool:
+    """Whether a matrix, or each of a stack, is undone by its adjoint up to rounding."""
+    products = matrices @ matrices.conj().swapaxes(-1, -2)
+    return bool(np.abs(products - np.eye(matrices.shape[-1])).max() < 1e-13)
 
 
 def _as_rotation(matrix: np.ndarray) -> tuple[float, float, np.ndarray] | None:
     """Phase, angle and axis of ``exp(i phase) exp(-i angle (axis . sigma) / 2)``, if unitary."""
     matrix = np.asarray(matrix, dtype=complex)
-    if _unitarity_error(matrix) > 1e-13:
+    if not is_unitary(matrix):
         return None
     phase = np.angle(np.linalg.det(matrix)) / 2
     coefficients = _bloch(matrix * np.exp(-1j * phase))

@@ -9,7 +9,7 @@ import numpy as np
 from pl_qnn.simulators._batch._flops import count_backward
 from pl_qnn.simulators._batch._lowering import Role, is_native
 from pl_qnn.simulators._batch._sampler import Sampler
-from pl_qnn.simulators._batch._simulator import Batch, Gradient, Simulator
+from pl_qnn.simulators._batch._simulator import BatchInputs, BatchSimulator, Gradient
 from pl_qnn.simulators._batch._terms import expand
 
 
@@ -19,10 +19,12 @@ class Program:
     Parameters
     ----------
     operations : sequence of PennyLane operations
-        Each must pass :func:`is_native` in its role.
+        Each must pass :func:`is_native` in its role, or be a ``QubitUnitary``.
     roles : sequence of {"fixed", "sample", "shared"}
-        The ``j``-th "sample" gate reads column ``j`` of ``sample_angles`` ``(n, k)``, and the
-        ``j``-th "shared" gate reads entry ``j`` of ``shared_angles`` ``(m,)``.
+        The "sample" gates read the columns of ``sample_angles`` ``(n, k)`` in turn, and the
+        "shared" gates the entries of ``shared_angles`` ``(m,)``. A rotation reads one number.
+        A ``QubitUnitary`` reads its whole matrix, as ``matrix.ravel().view(float)``, and the
+        matrix need not be unitary.
     observables : sequence of PennyLane observables
     n_wires : int
 
@@ -43,7 +45,7 @@ class Program:
         self._operations, self._roles = list(operations), list(roles)
         self._observables, self._n_wires = list(observables), n_wires
         for op, role in zip(operations, roles, strict=True):
-            if not is_native(op, role):
+            if not (is_native(op, role) or op.name == "QubitUnitary"):
                 raise ValueError(f"{op.name} cannot be a {role} gate; decompose it first.")
         for op in (*operations, *observables):
             if not all(wire in range(n_wires) for wire in op.wires):
@@ -51,10 +53,12 @@ class Program:
         self._terms = expand(observables)
 
     @cached_property
-    def simulator(self) -> Simulator:
+    def simulator(self) -> BatchSimulator:
         """The program's tables and sweeps, for one chunk at a time."""
         n_observables = len(self._observables)
-        return Simulator(self._operations, self._roles, self._terms, n_observables, self._n_wires)
+        return BatchSimulator(
+            self._operations, self._roles, self._terms, n_observables, self._n_wires
+        )
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -65,9 +69,9 @@ class Program:
         sample_angles: np.ndarray,
         shared_angles: np.ndarray,
         initial: np.ndarray | None = None,
-    ) -> "Run":
+    ) -> "ProgramRun":
         """Exact expectation values, and the means to differentiate them."""
-        return Run(self.simulator, self._batch(sample_angles, shared_angles, initial))
+        return ProgramRun(self.simulator, self._batch(sample_angles, shared_angles, initial))
 
     def sampled_expectations(
         self,
@@ -97,12 +101,17 @@ class Program:
         rng: np.random.Generator,
         sample: bool = True,
     ) -> tuple[np.ndarray | None, np.ndarray]:
-        """Like :meth:`Run.pull_back`, by parameter shifts that each have their own shot noise."""
+        """Like :meth:`ProgramRun.pull_back`, by parameter shifts, each with its own shot noise."""
         simulator, sampler = self.simulator, self._sampler
         batch = self._batch(sample_angles, shared_angles, initial)
         _check_shape("cotangent", cotangent, (len(sample_angles), simulator.n_observables))
         total = Gradient(len(cotangent), simulator, sample)
         first_column = 0 if sample else simulator.gates.n_sample
+        if not simulator.gates.is_angle[first_column:].all():
+            raise ValueError(
+                "A gate that is given by its matrix has no shift rule, so its gradient cannot be "
+                "estimated from shots. Use rotation gates, or no shots."
+            )
         extra = sampler.bytes_of_draws(shots), 2 + 3 * sampler.n_settings
         for rows in simulator.chunks(len(cotangent), *extra):
             evolved = simulator.forward(batch.take(rows))
@@ -120,7 +129,7 @@ class Program:
 
     def _batch(
         self, sample_angles: np.ndarray, shared_angles: np.ndarray, initial: np.ndarray | None
-    ) -> Batch:
+    ) -> BatchInputs:
         # The kernels check no bounds, so a wrong shape must not reach them.
         gates, n_samples = self.simulator.gates, len(sample_angles)
         _check_shape("sample_angles", sample_angles, (n_samples, gates.n_sample))
@@ -128,13 +137,13 @@ class Program:
         if initial is not None:
             n_kets = 1 if len(initial) == 1 else n_samples
             _check_shape("initial", initial, (n_kets, self.simulator.size))
-        return Batch(sample_angles, np.asarray(shared_angles, dtype=float), initial)
+        return BatchInputs(sample_angles, np.asarray(shared_angles, dtype=float), initial)
 
 
-class Run:
+class ProgramRun:
     """The ``expectations`` ``(n, n_observables)`` of a batch, ready to be differentiated."""
 
-    def __init__(self, simulator: Simulator, batch: Batch) -> None:
+    def __init__(self, simulator: BatchSimulator, batch: BatchInputs) -> None:
         self._simulator, self._batch = simulator, batch
         n_samples = len(batch.sample_angles)
         self._chunks = list(simulator.chunks(n_samples))

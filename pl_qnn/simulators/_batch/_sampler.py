@@ -9,7 +9,7 @@ import pennylane as qml
 from pl_qnn._memory import chunks
 from pl_qnn.simulators._batch._lowering import Gates
 from pl_qnn.simulators._batch._settings import Setting, measurement_settings
-from pl_qnn.simulators._batch._simulator import Batch, Evolved, Simulator
+from pl_qnn.simulators._batch._simulator import BatchInputs, BatchSimulator, Evolved
 from pl_qnn.simulators._batch._tables import LANES, from_blocks, to_blocks
 from pl_qnn.simulators._batch._threads import launch
 
@@ -25,13 +25,13 @@ class Sampler:
     threads change a result.
     """
 
-    def __init__(self, simulator: Simulator, observables: Sequence[Any]) -> None:
+    def __init__(self, simulator: BatchSimulator, observables: Sequence[Any]) -> None:
         self._simulator = simulator
         self._settings = measurement_settings(observables)
         self.n_settings = len(self._settings)
         n_wires = simulator.n_wires
         self._rotators = [
-            Simulator(setting.gates, ["fixed"] * len(setting.gates), [], 0, n_wires)
+            BatchSimulator(setting.gates, ["fixed"] * len(setting.gates), [], 0, n_wires)
             for setting in self._settings
         ]
         with qml.QueuingManager.stop_recording():
@@ -41,7 +41,9 @@ class Sampler:
     def expectations(self, evolved: Evolved, shots: int, rng: np.random.Generator) -> np.ndarray:
         """The mean of ``shots`` outcomes in each setting: ``(n, n_observables)``."""
         n_samples = len(evolved.expectations)
-        final = Batch(np.empty((n_samples, 0)), np.empty(0), from_blocks(evolved.kets, n_samples))
+        final = BatchInputs(
+            np.empty((n_samples, 0)), np.empty(0), from_blocks(evolved.kets, n_samples)
+        )
         probabilities = np.empty((n_samples, self.n_settings, self._simulator.size))
         for index, rotator in enumerate(self._rotators):
             probabilities[:, index] = abs(from_blocks(rotator.forward(final).kets, n_samples)) ** 2

@@ -8,7 +8,7 @@ import numpy as np
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES
 from pl_qnn.simulators._batch._flops import count_forward
 from pl_qnn.simulators._batch._limits import fit_threads, require_kets
-from pl_qnn.simulators._batch._lowering import Gates, Role, lower_observables, positions
+from pl_qnn.simulators._batch._lowering import Gates, Role, is_unitary, lower_observables, positions
 from pl_qnn.simulators._batch._tables import (
     LANES,
     count_blocks,
@@ -23,18 +23,18 @@ _NO_KETS = empty_blocks(0, 0)
 _FLOPS_A_TURN = 600  # a sine and a cosine take about as long as this many operations
 
 
-class Batch(NamedTuple):
+class BatchInputs(NamedTuple):
     """What a circuit is run on."""
 
     sample_angles: np.ndarray  # (n, k)
     shared_angles: np.ndarray  # (m,)
     initial: np.ndarray | None = None  # (n, d), or (1, d) for all alike
 
-    def take(self, rows: slice) -> "Batch":
+    def take(self, rows: slice) -> "BatchInputs":
         initial = self.initial
         if initial is not None and len(initial) > 1:
             initial = initial[rows]
-        return Batch(self.sample_angles[rows], self.shared_angles, initial)
+        return BatchInputs(self.sample_angles[rows], self.shared_angles, initial)
 
 
 class Evolved(NamedTuple):
@@ -45,12 +45,13 @@ class Evolved(NamedTuple):
     initial: np.ndarray
     kets: np.ndarray
     expectations: np.ndarray
+    inputs: BatchInputs
 
 
 class Gradient:
     """Collects each chunk's derivatives ``(n, k + m)``, and sums the shared ones over samples."""
 
-    def __init__(self, n_samples: int, simulator: "Simulator", sample: bool) -> None:
+    def __init__(self, n_samples: int, simulator: "BatchSimulator", sample: bool) -> None:
         self.d_sample = np.empty((n_samples, simulator.gates.n_sample)) if sample else None
         self.d_shared = np.zeros(simulator.gates.n_shared)
 
@@ -68,7 +69,7 @@ def kernel_array(array: np.ndarray) -> np.ndarray:
     return array if array.flags.carray else array.copy()  # contiguous, aligned and writeable
 
 
-class Simulator:
+class BatchSimulator:
     """The tables of one circuit and its observables, and the sweeps over them."""
 
     def __init__(
@@ -85,8 +86,7 @@ class Simulator:
         self.observables = lower_observables(terms, n_wires)
         self.n_angles = gates.n_sample + gates.n_shared
         self._row = max(self.n_angles + len(gates.fixed_turns), n_observables)
-        shared_steps = gates.shifts[gates.shifts[:, 1] >= gates.n_sample, 0]
-        self.first_shared_step = int(shared_steps.min(initial=len(gates.tables.steps)))
+        self.first_shared_step = gates.find_first_shared_step()
         self._n_parallel = {
             step: gates.count_parallel(step) for step in (0, self.first_shared_step)
         }
@@ -104,19 +104,20 @@ class Simulator:
         step = LANES * max(n_blocks, 1)
         return (slice(start, min(start + step, n_samples)) for start in range(0, n_samples, step))
 
-    def forward(self, batch: Batch) -> Evolved:
+    def forward(self, batch: BatchInputs) -> Evolved:
         from pl_qnn.simulators._batch.kernels.sweeps import forward
 
         n_samples = len(batch.sample_angles)
         n_blocks = count_blocks(n_samples)
+        shared, is_angle = batch.shared_angles, self.gates.is_angle
+        turns = np.where(is_angle[self.gates.n_sample :], np.exp(0.5j * shared), shared)
         evolved = Evolved(
             sample_turns=empty_blocks(n_blocks, self.gates.n_sample),
-            common_turns=np.concatenate(
-                [np.exp(0.5j * batch.shared_angles), self.gates.fixed_turns]
-            ),
+            common_turns=np.concatenate([turns, self.gates.fixed_turns]),
             initial=self._place(batch.initial, n_samples),
             kets=empty_blocks(n_blocks, self.size),
             expectations=np.empty((n_samples, self.n_observables)),
+            inputs=batch,
         )
         launch(
             forward,
@@ -124,7 +125,8 @@ class Simulator:
             self.observables,
             self._n_parallel[0] if batch.initial is None else 0,
             kernel_array(batch.sample_angles),
-            *evolved,
+            is_angle,
+            *evolved[:-1],
             n_blocks=n_blocks,
             flops=n_samples * (self.forward_flops + _FLOPS_A_TURN * self.gates.n_sample),
             work=(1, self.size),
@@ -145,10 +147,6 @@ class Simulator:
         """
         from pl_qnn.simulators._batch.kernels.sweeps import backward
 
-        if not self.gates.unitary:
-            raise ValueError(
-                "The adjoint method needs unitary gates; a matrix here is not unitary."
-            )
         gradients = np.empty((len(cotangent), self.n_angles))
         launch(
             backward,
@@ -156,8 +154,10 @@ class Simulator:
             self.observables,
             first_step,
             self._n_parallel[first_step] if bras is None else 0,
+            not self._can_undo(evolved.inputs),
             evolved.sample_turns,
             evolved.common_turns,
+            evolved.initial,
             evolved.kets,
             kernel_array(cotangent),
             _NO_KETS if bras is None else bras,
@@ -169,7 +169,7 @@ class Simulator:
         )
         return gradients
 
-    def phase_factors(self, batch: Batch) -> np.ndarray:
+    def phase_factors(self, batch: BatchInputs) -> np.ndarray:
         """The global phase ``(n, 1)`` that the kernels leave out."""
         sample, shared = np.split(self.gates.phases, [self.gates.n_sample])
         common = self.gates.fixed_phase + (batch.shared_angles * shared).sum()
@@ -179,8 +179,23 @@ class Simulator:
         """``dL/dRe + i dL/dIm`` of the initial kets, from what the adjoint sweep left."""
         return 2 * from_blocks(bras, n_samples)[:, positions(self.gates.initial_flips)]
 
+    def _can_undo(self, batch: BatchInputs) -> bool:
+        """Whether every matrix is unitary."""
+        k = self.gates.n_sample
+        for column, size in self.gates.supplied:
+            numbers = (
+                batch.sample_angles[:, column:] if column < k else batch.shared_angles[column - k :]
+            )
+            entries = np.ascontiguousarray(numbers[..., : 2 * size**2], dtype=float).view(complex)
+            if not is_unitary(entries.reshape(-1, size, size)):
+                return False
+        return self.gates.unitary
+
     def _place(self, initial: np.ndarray | None, n_samples: int) -> np.ndarray:
         if initial is None:
             return _NO_KETS
         placed = initial[:, np.argsort(positions(self.gates.initial_flips))]
         return to_blocks(np.broadcast_to(placed, (n_samples, self.size)))
+
+
+Simulator, Batch = BatchSimulator, BatchInputs  # until the device uses the new names

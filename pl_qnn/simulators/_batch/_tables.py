@@ -18,6 +18,7 @@ ONE_WIRE = 0  # rotations of one wire, fused into one SU(2); sums of X, Y and Z 
 PAULI = 1  # a rotation about a Pauli word; a Pauli word
 MATRIX = 2  # a constant sparse matrix on a few wires, either way
 DIAGONAL = 3  # a diagonal MATRIX without its ones, which is applied in place; gates only
+SUPPLIED = 4  # a dense MATRIX whose entries are given at run time, from `column` on; gates only
 
 STEP = np.dtype(
     [

@@ -205,11 +205,55 @@ def test_what_is_not_native_is_refused():
         Program([], [], [qml.Z(0), qml.X(0) @ qml.Z(0)], 1)
 
 
-def test_a_matrix_that_cannot_be_undone_has_no_adjoint_gradient():
+def test_a_fixed_matrix_need_not_be_unitary():
     operations = [qml.RX(0, 0), qml.QubitUnitary(np.diag([1, 2]), 0)]
     run = Program(operations, ["shared", "fixed"], [qml.Z(0)], 1).run(np.ones((1, 0)), np.ones(1))
-    with pytest.raises(ValueError, match="not unitary"):
-        run.pull_back(np.ones((1, 1)))
+    # <Z> = cos(t / 2)**2 - 4 sin(t / 2)**2
+    np.testing.assert_allclose(run.pull_back(np.ones((1, 1)))[1], [-2.5 * np.sin(1)])
+
+
+@pytest.mark.parametrize("kind", ["unitary", "general", "singular"])
+@pytest.mark.parametrize("n_samples", [1, 6, 41])
+def test_supplied_matrices_have_the_gradient_of_the_plain_map(rng, kind, n_samples):
+    def matrices(n, size):
+        drawn = np.array([unitary_group.rvs(size, random_state=rng) for _ in range(n)])
+        weights = {"unitary": 1, "general": rng.normal(size=size), "singular": np.arange(size) % 2}
+        return (drawn * weights[kind]).reshape(n, -1).view(float)
+
+    def gates(x, w):
+        return [
+            qml.RY(x[0], 1),
+            qml.QubitUnitary(x[1:9].copy().view(complex).reshape(2, 2), 2),
+            qml.CNOT([1, 0]),
+            qml.QubitUnitary(w[:32].view(complex).reshape(4, 4), [2, 0]),
+            qml.CNOT([2, 1]),
+            qml.RX(w[32], 0),
+        ]
+
+    def plain(sample, shared):
+        kets = [
+            qml.matrix(qml.tape.QuantumScript(gates(x, shared)), range(3))[:, 0] for x in sample
+        ]
+        return np.einsum("na,ab,nb->n", np.conj(kets), observable.matrix(range(3)), kets).real
+
+    observable = qml.X(0) @ qml.Z(2) + qml.Y(1)
+    sample = np.hstack([rng.normal(size=(n_samples, 1)), matrices(n_samples, 2)])
+    shared, cotangent = np.append(matrices(1, 4), 0.7), rng.normal(size=n_samples)
+    roles = ["sample", "sample", "fixed", "shared", "fixed", "shared"]
+    program = Program(gates(np.zeros(9), np.zeros(33)), roles, [observable], 3)
+    run = program.run(sample, shared)
+    d_sample, d_shared, _ = run.pull_back(cotangent[:, None])
+
+    np.testing.assert_allclose(run.expectations[:, 0], plain(sample, shared), atol=1e-12)
+    x, w = 1e-6 * rng.normal(size=sample.shape), 1e-6 * rng.normal(size=33)
+    change = cotangent * (plain(sample + x, shared) - plain(sample - x, shared)) / 2
+    np.testing.assert_allclose((d_sample * x).sum(axis=1), change, atol=1e-13)
+    change = cotangent @ (plain(sample, shared + w) - plain(sample, shared - w)) / 2
+    np.testing.assert_allclose(d_shared @ w, change, atol=1e-13)
+    early = run.pull_back(cotangent[:, None], sample=False)[1]
+    np.testing.assert_allclose(early, d_shared, atol=1e-12)
+    with pytest.raises(ValueError, match="no shift rule"):
+        program.sampled_pull_back(sample, shared, cotangent=cotangent[:, None], shots=9, rng=rng)
 
 
 def test_flops_leave_out_the_work_that_is_skipped():

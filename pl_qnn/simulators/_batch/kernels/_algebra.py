@@ -87,25 +87,31 @@ def pauli_overlap(step: Any, bra: np.ndarray, ket: np.ndarray) -> Lanes:
 
 
 @helper
-def add_matrix_product(
-    tables: Tables, step: Any, weight: Lanes, adjoint: bool, ket: np.ndarray, out: np.ndarray
+def add_entry_product(
+    tables: Tables,
+    step: Any,
+    row: int,
+    column: int,
+    element: Lanes,
+    ket: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """``out += weight * M ket`` for the step's matrix ``M``, or for its adjoint."""
-    spectators = tables.spectators[step.spectators :]
+    """``out += element |row><column| ket`` on the step's wires."""
+    spectators, base = tables.spectators[step.spectators :], 0
+    for k in range(1, step.n_bases + 1):
+        total = add_product(load(out, base ^ row), element, load(ket, base ^ column))
+        store(out, base ^ row, total)
+        base ^= spectators[trailing_zeros(k)]  # a Gray code visits each base once
+
+
+@helper
+def add_matrix_product(
+    tables: Tables, step: Any, weight: Lanes, ket: np.ndarray, out: np.ndarray
+) -> None:
+    """``out += weight * M ket`` for the step's matrix ``M``."""
     for index in range(step.start, step.stop):
         entry = tables.entries[index]
-        row, column, value = entry.row, entry.column, entry.value
-        if adjoint:
-            row, column, value = column, row, value.conjugate()
-        element = value * weight
-        base = 0
-        for k in range(1, step.n_bases + 1):
-            store(
-                out,
-                base ^ row,
-                add_product(load(out, base ^ row), element, load(ket, base ^ column)),
-            )
-            base ^= spectators[trailing_zeros(k)]  # a Gray code visits each base once
+        add_entry_product(tables, step, entry.row, entry.column, entry.value * weight, ket, out)
 
 
 @helper

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn.simulators._batch._tables import DIAGONAL, ONE_WIRE, PAULI, Tables
+from pl_qnn.simulators._batch._tables import DIAGONAL, ONE_WIRE, PAULI, SUPPLIED, Tables
 from pl_qnn.simulators._batch.kernels._algebra import (
-    add_matrix_product,
+    add_entry_product,
     clear,
     copy,
     generator,
@@ -148,15 +148,30 @@ def _apply_pauli(step: Any, turn: Lanes, ket: np.ndarray) -> None:
         store(ket, j, add_product(scale(cosine, at_j), pauli_element(i, sign, factor), at_i))
 
 
+@inlined
+def _entry(turns: Turns, column: int) -> Lanes:
+    """The entry of a supplied matrix whose two parts are in this column and the next."""
+    return _turn(turns, column) + 1j * _turn(turns, column + 1)
+
+
 @helper
-def _apply_matrix(
-    tables: Tables, step: Any, adjoint: bool, ket: np.ndarray, scratch: np.ndarray
+def apply_matrix(
+    tables: Tables, step: Any, adjoint: bool, turns: Turns, ket: np.ndarray, scratch: np.ndarray
 ) -> None:
+    """``ket = M ket`` for the step's matrix ``M``, or for its adjoint."""
     if step.kind == DIAGONAL:
         multiply_diagonal(tables, step, adjoint, ket)
         return
     clear(scratch)
-    add_matrix_product(tables, step, splat(1.0), adjoint, ket, scratch)
+    for index in range(step.start, step.stop):
+        entry = tables.entries[index]
+        element = splat(entry.value)
+        if step.kind == SUPPLIED:
+            element = _entry(turns, step.column + 2 * (index - step.start))
+        if adjoint:
+            add_entry_product(tables, step, entry.column, entry.row, conj(element), ket, scratch)
+        else:
+            add_entry_product(tables, step, entry.row, entry.column, element, ket, scratch)
     copy(scratch, ket)
 
 
@@ -172,36 +187,53 @@ def apply_steps(
         elif step.kind == PAULI:
             _apply_pauli(step, _turn(turns, step.column), ket)
         else:
-            _apply_matrix(tables, step, np.bool_(False), ket, scratch)
+            apply_matrix(tables, step, np.bool_(False), turns, ket, scratch)
 
 
 @helper
-def undo_steps(
+def undo_rotations(
     tables: Tables,
-    steps: np.ndarray,
-    n_parallel: int,
+    step: Any,
+    only_look: bool,
+    turns: Turns,
+    ket: np.ndarray,
+    bra: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Note the derivative by each angle of the step, and carry both kets back through it."""
+    if step.kind == ONE_WIRE:
+        axes = tables.axes[step.start : step.stop]
+        a, b = _undo_one_wire(step, axes, turns, ket, bra, only_look)
+        _share_out(axes, turns, a, b, gradient)
+    else:
+        store(gradient, step.column, imag(pauli_overlap(step, bra, ket)))
+        turn = conj(_turn(turns, step.column))
+        _apply_pauli(step, turn, ket)
+        _apply_pauli(step, turn, bra)
+
+
+@helper
+def pull_back_matrix(
+    tables: Tables,
+    step: Any,
     turns: Turns,
     ket: np.ndarray,
     bra: np.ndarray,
     scratch: np.ndarray,
     gradient: np.ndarray,
 ) -> None:
-    """Carry both kets back through the steps, and note each angle's derivative on the way.
+    """Carry ``bra`` back through a matrix ``M``, given the ``ket`` from before it.
 
-    The first ``n_parallel`` steps act on separate wires. They do not change one another's
-    derivatives, so they are not undone.
+    If ``M`` is supplied, note ``dL/dRe M + i dL/dIm M = 2 |bra><ket|``, traced over other wires.
     """
-    for index in range(len(steps) - 1, -1, -1):
-        step = steps[index]
-        if step.kind == ONE_WIRE:
-            axes = tables.axes[step.start : step.stop]
-            a, b = _undo_one_wire(step, axes, turns, ket, bra, index < n_parallel)
-            _share_out(axes, turns, a, b, gradient)
-        elif step.kind == PAULI:
-            store(gradient, step.column, imag(pauli_overlap(step, bra, ket)))
-            turn = conj(_turn(turns, step.column))
-            _apply_pauli(step, turn, ket)
-            _apply_pauli(step, turn, bra)
-        else:
-            _apply_matrix(tables, step, np.bool_(True), ket, scratch)
-            _apply_matrix(tables, step, np.bool_(True), bra, scratch)
+    spectators = tables.spectators[step.spectators :]
+    for index in range(step.start, step.stop if step.kind == SUPPLIED else step.start):
+        entry, total, base = tables.entries[index], splat(0.0), 0
+        for k in range(1, step.n_bases + 1):
+            after, before = load(bra, base ^ entry.row), load(ket, base ^ entry.column)
+            total = add_product(total, after, conj(before))
+            base ^= spectators[trailing_zeros(k)]
+        column = step.column + 2 * (index - step.start)
+        store(gradient, column, 2.0 * real(total))
+        store(gradient, column + 1, 2.0 * imag(total))
+    apply_matrix(tables, step, np.bool_(True), turns, bra, scratch)

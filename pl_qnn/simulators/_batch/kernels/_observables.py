@@ -30,7 +30,7 @@ def measure(tables: Tables, ket: np.ndarray, scratch: np.ndarray, values: np.nda
             value = pauli_overlap(step, ket, ket)
         else:
             clear(scratch)
-            add_matrix_product(tables, step, splat(1.0), np.bool_(False), ket, scratch)
+            add_matrix_product(tables, step, splat(1.0), ket, scratch)
             value = overlap(ket, scratch)
         store(values, step.column, load(values, step.column) + value)
 
@@ -65,7 +65,7 @@ def add_weighted(tables: Tables, weights: np.ndarray, ket: np.ndarray, out: np.n
                 term = pauli_element(j, sign, factor) * load(ket, j)
                 store(out, j ^ flip, load(out, j ^ flip) + term)
         else:
-            add_matrix_product(tables, step, load(weights, step.column), np.bool_(False), ket, out)
+            add_matrix_product(tables, step, load(weights, step.column), ket, out)
 
 
 @helper

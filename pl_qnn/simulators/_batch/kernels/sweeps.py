@@ -9,10 +9,17 @@ from math import cos, sin
 
 import numpy as np
 
-from pl_qnn.simulators._batch._tables import LANES, Tables
+from pl_qnn.simulators._batch._tables import LANES, PAULI, Tables
 from pl_qnn.simulators._batch.kernels._algebra import clear, copy
 from pl_qnn.simulators._batch.kernels._compile import helper, kernel
-from pl_qnn.simulators._batch.kernels._gates import Turns, apply_steps, prepare_product, undo_steps
+from pl_qnn.simulators._batch.kernels._gates import (
+    Turns,
+    apply_matrix,
+    apply_steps,
+    prepare_product,
+    pull_back_matrix,
+    undo_rotations,
+)
 from pl_qnn.simulators._batch.kernels._lanes import store
 from pl_qnn.simulators._batch.kernels._observables import add_weighted, measure
 from pl_qnn.simulators._batch.kernels._progress import claim, finish_and_claim
@@ -46,8 +53,10 @@ def start(initial: np.ndarray, block: int, ket: np.ndarray) -> None:
 
 
 @helper
-def _angles_to_turns(numbers: np.ndarray) -> None:
+def _angles_to_turns(numbers: np.ndarray, is_angle: np.ndarray) -> None:
     for column in range(len(numbers)):
+        if not is_angle[column]:
+            continue
         for lane in range(LANES):
             half = numbers[column, 0, lane] / 2
             numbers[column, 0, lane], numbers[column, 1, lane] = cos(half), sin(half)
@@ -62,6 +71,7 @@ def forward(
     observables: Tables,
     n_parallel: int,  # leading steps that make a product state of |0>
     sample_angles: np.ndarray,  # (n, k)
+    is_angle: np.ndarray,  # for each column; the others are parts of matrices
     sample_turns: np.ndarray,  # out: (n_blocks, k, 2, LANES)
     common_turns: np.ndarray,
     initial: np.ndarray,  # (n_blocks, d, 2, LANES)
@@ -74,7 +84,7 @@ def forward(
     while block < len(kets):
         ket, turns = kets[block], Turns(sample_turns[block], common_turns, np.int64(-1))
         read_rows(sample_angles, block, turns.sample)
-        _angles_to_turns(turns.sample)
+        _angles_to_turns(turns.sample, is_angle)
         start(initial, block, ket)
         prepare_product(gates, gates.steps[:n_parallel], turns, ket)
         apply_steps(gates, gates.steps[n_parallel:], turns, ket, scratch)
@@ -92,8 +102,10 @@ def backward(
     observables: Tables,
     first_step: int,  # where the sweep may stop
     n_parallel: int,  # steps from there on that need not be undone
+    replay: bool,  # whether some matrix is not unitary
     sample_turns: np.ndarray,
     common_turns: np.ndarray,
+    initial: np.ndarray,
     kets: np.ndarray,
     cotangent: np.ndarray,  # (n, n_observables)
     bras: np.ndarray,  # in: the cotangents of the final kets; out: those of the initial kets
@@ -113,7 +125,17 @@ def backward(
         add_weighted(observables, row, ket, bra)
         clear(row)
         turns = Turns(sample_turns[block], common_turns, np.int64(-1))
-        undo_steps(gates, gates.steps[first_step:], n_parallel, turns, ket, bra, scratch, row)
+        for index in range(len(gates.steps) - 1, first_step - 1, -1):
+            step = gates.steps[index]
+            if step.kind <= PAULI:
+                undo_rotations(gates, step, index < first_step + n_parallel, turns, ket, bra, row)
+                continue
+            if replay:  # the adjoint would not undo the step, so find the earlier ket anew
+                start(initial, block, ket)
+                apply_steps(gates, gates.steps[:index], turns, ket, scratch)
+            else:
+                apply_matrix(gates, step, np.bool_(True), turns, ket, scratch)
+            pull_back_matrix(gates, step, turns, ket, bra, scratch, row)
         write_rows(row, block, gradients)
         if len(bras):
             copy(bra, bras[block])
