@@ -9,7 +9,7 @@ import numpy as np
 
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.dissipative._architecture import Site
-from pl_qnn.dissipative._kind import Kind
+from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.states import random_unitary
 from pl_qnn.states._algebra import count_qubits
 from pl_qnn.states._validation import check_unitary
@@ -19,9 +19,9 @@ from pl_qnn.training._objective import Arrays
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
-class Dense(Kind):
+class DensePerceptrons(Perceptrons):
     name = "dense"
-    shift, factor = np.pi / 4, 1.0
+    _shift, _factor = np.pi / 4, 1.0
 
     def n_bytes(self) -> int:
         sizes = [COMPLEX_BYTES * 4**site.n_qubits for site in self.sites]
@@ -39,9 +39,6 @@ class Dense(Kind):
     def unitary(self, parameter: np.ndarray, site: Site) -> np.ndarray:
         return parameter
 
-    def step_scale(self, layer_inputs: int) -> float:
-        return 2.0**layer_inputs
-
     def gate_positions(self, site: Site) -> list[tuple[int, ...]]:
         return [tuple(range(site.n_qubits))]
 
@@ -51,16 +48,16 @@ class Dense(Kind):
     def gradients(self, parameters: Arrays, gate_gradients: Arrays) -> Arrays:
         return gate_gradients
 
-    def n_directions(self, parameter: np.ndarray) -> int:
+    def _count_directions(self, parameter: np.ndarray) -> int:
         return parameter.size - 1  # the identity only turns the global phase
 
-    def shifted(self, parameter: np.ndarray, amounts: Sequence[float]) -> Iterator[np.ndarray]:
+    def _moved(self, parameter: np.ndarray, amounts: Sequence[float]) -> Iterator[np.ndarray]:
         for letters in islice(product(PAULIS, repeat=count_qubits(parameter)), 1, None):
             turned = 1j * reduce(np.kron, letters) @ parameter
             for amount in amounts:
                 yield np.cos(amount) * parameter + np.sin(amount) * turned
 
-    def from_slopes(self, slopes: np.ndarray) -> np.ndarray:
+    def _from_slopes(self, slopes: np.ndarray) -> np.ndarray:
         # The slope along P is Re tr(G† iP), and the words are orthogonal with tr(P P) = d.
         generator = pauli_sum(np.concatenate([[0.0], slopes]))
         return 1j * generator / len(generator)

@@ -8,21 +8,21 @@ import pennylane as qml
 
 from pl_qnn._memory import require_memory
 from pl_qnn.dissipative._architecture import Architecture
-from pl_qnn.dissipative._kind import Kind
+from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.training._objective import Arrays
 
 # The layers that a plain circuit visits after the input, each with whether a shortcut leads there.
-Route: TypeAlias = tuple[tuple[int, bool], ...]
+Hops: TypeAlias = tuple[tuple[int, bool], ...]
 
 
-def routes(architecture: Architecture) -> list[tuple[float, Route]]:
+def list_paths(architecture: Architecture) -> list[tuple[float, Hops]]:
     """The plain circuits whose mixture the network is, with their weights."""
     counts = [1]
     for layer in range(1, len(architecture.widths)):
         counts.append(sum(counts[before] for before, _, _ in _ways_into(architecture, layer)))
     require_memory(counts[-1] * 16 * len(counts), f"Listing {counts[-1]:,} paths")
 
-    found: list[list[tuple[float, Route]]] = [[(1.0, ())]]
+    found: list[list[tuple[float, Hops]]] = [[(1.0, ())]]
     for layer in range(1, len(architecture.widths)):
         ways = _ways_into(architecture, layer)
         found.append([(w * p, (*r, (layer, cut))) for at, p, cut in ways for w, r in found[at]])
@@ -34,22 +34,22 @@ def _ways_into(architecture: Architecture, layer: int) -> list[tuple[int, float,
     return [way for way in ((layer - 1, 1 - p, False), (source, p, True)) if way[1] > 0]
 
 
-class Placed(NamedTuple):
+class PlacedPerceptron(NamedTuple):
     """A perceptron on wires."""
 
     number: int  # among the network's parameters
     wires: tuple[int, ...]
 
 
-class Layout:
+class WireLayout:
     """One circuit being laid out. Its ``steps`` are perceptrons and wires to reset.
 
     A discarded qubit is reset only when its wire is taken again, since each reset doubles the work
     of an exact simulation.
     """
 
-    def __init__(self, architecture: Architecture, kind: Kind, reset: str) -> None:
-        self._architecture, self._kind, self._reset = architecture, kind, reset
+    def __init__(self, architecture: Architecture, perceptrons: Perceptrons, reset: str) -> None:
+        self._architecture, self._perceptrons, self._reset = architecture, perceptrons, reset
         self.n_wires = 0
         self.steps: list[Any] = []
         self._discarded: list[int] = []
@@ -66,9 +66,9 @@ class Layout:
         """Give up wires, whose state is traced out."""
         self._discarded += wires
 
-    def follow(self, route: Route, wires: list[int]) -> list[int]:
+    def follow(self, hops: Hops, wires: list[int]) -> list[int]:
         """Add a plain circuit of the network on these input wires, and return its output wires."""
-        for layer, by_shortcut in route:
+        for layer, by_shortcut in hops:
             width = self._architecture.widths[layer]
             if by_shortcut:
                 self.discard(wires[width:])
@@ -78,7 +78,7 @@ class Layout:
             for number, site in enumerate(self._architecture.sites):
                 if site.layer == layer:
                     on = [wires[q] for q in site.inputs] + [outputs[q] for q in site.outputs]
-                    self.steps.append(Placed(number, tuple(on)))
+                    self.steps.append(PlacedPerceptron(number, tuple(on)))
             self.discard(wires)
             wires = outputs
         return wires
@@ -97,11 +97,11 @@ class Layout:
         """The steps as PennyLane operations, made one by one so that a QNode queues them."""
         return (self.operation(step, parameters) for step in self.steps)
 
-    def operation(self, step: Placed | int, parameters: Arrays) -> Any:
+    def operation(self, step: PlacedPerceptron | int, parameters: Arrays) -> Any:
         """A perceptron's template, or a reset."""
-        if isinstance(step, Placed):
+        if isinstance(step, PlacedPerceptron):
             site = self._architecture.sites[step.number]
-            return self._kind.template(parameters[step.number], site, step.wires)
+            return self._perceptrons.template(parameters[step.number], site, step.wires)
         if self._reset == "channel":
             return qml.ResetError(1.0, 0.0, wires=step)
         return qml.measure(step, reset=True).measurements[0]

@@ -13,18 +13,19 @@ from pl_qnn._checks import (
     is_qobj,
     read_only,
 )
-from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
+from pl_qnn._memory import chunks, require_memory
 from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._architecture import Architecture
-from pl_qnn.dissipative._dense import Dense
-from pl_qnn.dissipative._kind import Kind
-from pl_qnn.dissipative._layout import routes
-from pl_qnn.dissipative._measured import MeasuredObjective
-from pl_qnn.dissipative._meters import Meter
+from pl_qnn.dissipative._dense import DensePerceptrons
+from pl_qnn.dissipative._device_measurer import DeviceMeasurer
+from pl_qnn.dissipative._layout import list_paths
+from pl_qnn.dissipative._measurer import Measurer, Reading, SimulatedMeasurer
+from pl_qnn.dissipative._objectives import FoldingObjective, MeasuredObjective
 from pl_qnn.dissipative._path import Path
-from pl_qnn.dissipative._shallow import Shallow
-from pl_qnn.dissipative._simulation import FoldingObjective, Simulator
+from pl_qnn.dissipative._perceptrons import Perceptrons
+from pl_qnn.dissipative._shallow import ShallowPerceptrons
+from pl_qnn.dissipative._simulation import NetworkSimulator
 from pl_qnn.states import random_states
 from pl_qnn.states._algebra import spectrum
 from pl_qnn.states._fidelity import fidelities
@@ -34,7 +35,7 @@ from pl_qnn.training._losses import BUILT_IN, INFIDELITY, Loss, Reads
 from pl_qnn.training._model import Model, PullBack
 from pl_qnn.training._objective import Arrays, Objective, Samples
 
-_KINDS: dict[str, type[Kind]] = {"dense": Dense, "shallow": Shallow}
+_BUILT_IN = {"dense": DensePerceptrons, "shallow": ShallowPerceptrons}
 
 
 @register("DissipativeNetwork")
@@ -89,8 +90,12 @@ class DissipativeNetwork(Model):
         self._shape(widths, perceptron, connections, shortcuts)
         rng = check_random_state(random_state)
         what = f"The {perceptron} perceptrons of a {'-'.join(map(str, self.widths))} network"
-        require_memory(self._kind.n_bytes(), what, "Use perceptron='shallow' or fewer connections.")
-        drawn = self._kind.draw(rng) if unitaries is None else self._check_unitaries(unitaries)
+        require_memory(
+            self._perceptrons.n_bytes(), what, "Use perceptron='shallow' or fewer connections."
+        )
+        drawn = (
+            self._perceptrons.draw(rng) if unitaries is None else self._check_unitaries(unitaries)
+        )
         self._parameters = [read_only(array) for array in drawn]
         self._unseeded = unitaries is None and random_state is None
 
@@ -102,7 +107,7 @@ class DissipativeNetwork(Model):
     @property
     def perceptron(self) -> str:
         """``"dense"`` or ``"shallow"``."""
-        return self._kind.name
+        return self._perceptrons.name
 
     @property
     def connections(self) -> tuple[tuple[tuple[tuple[int, ...], tuple[int, ...]], ...], ...]:
@@ -122,7 +127,7 @@ class DissipativeNetwork(Model):
     @property
     def unitaries(self) -> list[list[np.ndarray]]:
         """``unitaries[l][j]`` is the matrix of perceptron ``j`` of layer ``l + 1``."""
-        matrices = map(self._kind.unitary, self._parameters, self._architecture.sites)
+        matrices = map(self._perceptrons.unitary, self._parameters, self._architecture.sites)
         return self._architecture.by_layer(matrices)
 
     def __call__(
@@ -134,12 +139,9 @@ class DissipativeNetwork(Model):
         random_state: RandomState = None,
     ) -> np.ndarray:
         """The output density matrices, of shape ``(n, d, d)``. Needs an exact simulator."""
-        meter = self._meter(device, shots, random_state)
-        meter.require_exact("Calling the network")
+        runner = Runner(device, shots, random_state)
         batch = check_states("states", states, self.widths[0])
-        n_bytes = 2 * COMPLEX_BYTES * len(batch.states) * 4 ** self.widths[-1]
-        require_memory(n_bytes, f"{len(batch.states)} output density matrices")
-        return batch.shaped(meter.read_one("state", self._parameters, batch.states))
+        return batch.shaped(self._outputs(batch.states, runner, "states"))
 
     def probabilities(
         self,
@@ -150,9 +152,9 @@ class DissipativeNetwork(Model):
         random_state: RandomState = None,
     ) -> np.ndarray:
         """The probabilities of the output qubits' basis states, of shape ``(n, d)``."""
-        meter = self._meter(device, shots, random_state)
+        runner = Runner(device, shots, random_state)
         batch = check_states("states", states, self.widths[0])
-        return batch.shaped(meter.read_one("probabilities", self._parameters, batch.states))
+        return batch.shaped(self._outputs(batch.states, runner, "vectors"))
 
     def fidelity(
         self,
@@ -214,8 +216,8 @@ class DissipativeNetwork(Model):
 
         The weights sum to 1. Without shortcuts there is one path.
         """
-        parts = self._architecture, self._kind, self._parameters
-        return [(weight, Path(*parts, route)) for weight, route in routes(self._architecture)]
+        parts = self._architecture, self._perceptrons, self._parameters
+        return [(weight, Path(*parts, hops)) for weight, hops in list_paths(self._architecture)]
 
     def __repr__(self) -> str:
         arguments = [str(list(self.widths))]
@@ -232,10 +234,10 @@ class DissipativeNetwork(Model):
 
     def _shape(self, widths: Any, perceptron: str, connections: Any, shortcuts: Any) -> None:
         self._architecture = Architecture.checked(widths, connections, shortcuts)
-        self._kind = _KINDS[check_option("perceptron", perceptron, _KINDS)](
-            self._architecture.sites
-        )
-        self._simulator = Simulator(self._architecture, self._kind)
+        self._perceptrons: Perceptrons = _BUILT_IN[
+            check_option("perceptron", perceptron, _BUILT_IN)
+        ](self._architecture.sites)
+        self._simulator = NetworkSimulator(self._architecture, self._perceptrons)
 
     def _check_unitaries(self, unitaries: Any) -> Arrays:
         if self.perceptron != "dense":
@@ -248,7 +250,7 @@ class DissipativeNetwork(Model):
         if found != expected:
             raise ValueError(f"unitaries must hold {expected} matrices, by layer; got {found}.")
         return [
-            self._kind.check(f"unitaries[{index}][{j}]", unitaries[index][j], site)
+            self._perceptrons.check(f"unitaries[{index}][{j}]", unitaries[index][j], site)
             for index, sites in enumerate(self._architecture.by_layer(self._architecture.sites))
             for j, site in enumerate(sites)
         ]
@@ -261,8 +263,9 @@ class DissipativeNetwork(Model):
             )
         return self.paths()[0][1]
 
-    def _meter(self, device: Any, shots: int | None, random_state: RandomState) -> Meter:
-        return Meter.on(self._simulator, Runner(device, shots, random_state))
+    def _measurer(self, runner: Runner) -> Measurer:
+        is_simulated = self._method(runner).is_simulated
+        return (SimulatedMeasurer if is_simulated else DeviceMeasurer)(self._simulator, runner)
 
     def _with_parameters(self, arrays: Arrays) -> Self:
         twin = object.__new__(type(self))
@@ -291,6 +294,11 @@ class DissipativeNetwork(Model):
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
         if self._method(runner).is_simulated:
             self._simulator.require_memory(inputs.ndim == 2)
+        elif gradients and runner.backend.gradient == "adjoint":
+            raise ValueError(
+                f"gradient='adjoint' cannot pass the discarded qubits of a dissipative network on "
+                f"{runner.name}. Use 'parameter-shift', or device=None for exact simulation."
+            )
 
     def _chunks(self, inputs: np.ndarray) -> list[slice]:
         return list(self._simulator.chunks(inputs))
@@ -298,23 +306,24 @@ class DissipativeNetwork(Model):
     def _vjp(
         self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
-        return self._simulator.vjp(inputs, parameters, reads)
+        if self._method(runner) is Method.SIMULATION:
+            return self._simulator.vjp(inputs, parameters, reads)
+        measurer = self._measurer(runner)
+        (outputs,), pull_back = measurer.vjp([measurer.outputs_of(inputs, reads)], parameters)
+        return outputs, lambda slopes, with_inputs: pull_back([slopes], with_inputs)
 
     def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
-        meter = Meter.on(self._simulator, runner)
-        if reads == "states":
-            meter.require_exact("Calling the network")
-        return meter.read_one(
-            "state" if reads == "states" else "probabilities", self._parameters, inputs
-        )
+        measurer = self._measurer(runner)
+        return measurer.read([measurer.outputs_of(inputs, reads)], self._parameters)[0]
 
     def _fidelities(self, inputs: np.ndarray, targets: np.ndarray, runner: Runner) -> np.ndarray:
-        meter, parameters = Meter.on(self._simulator, runner), self._parameters
+        measurer = self._measurer(runner)
         if targets.ndim == 2:
-            return meter.read_one(meter.overlap_readout(targets), parameters, inputs, targets)
-        meter.require_exact("The fidelity with mixed targets")
+            reading = Reading(measurer.overlap_readout(targets), inputs, targets)
+            return measurer.read([reading], self._parameters)[0]
+        measurer.require_exact("The fidelity with mixed targets")
         parts = [
-            fidelities(meter.read_one("state", parameters, inputs[chunk]), targets[chunk])
+            fidelities(self._outputs(inputs[chunk], runner, "states"), targets[chunk])
             for chunk in chunks(len(targets), 8 * targets[0].nbytes)
         ]
         return np.concatenate(parts)
@@ -329,8 +338,8 @@ class DissipativeNetwork(Model):
         return random_states(1, first, random_state=0), random_states(1, last, random_state=1)
 
     def _step_scales(self) -> list[float]:
-        sites = self._architecture.sites
-        return [self._kind.step_scale(self.widths[site.layer - 1]) for site in sites]
+        base = 2.0 if self.perceptron == "dense" else 1.0
+        return [base ** self.widths[site.layer - 1] for site in self._architecture.sites]
 
     def _describe(self) -> dict[str, Any]:
         names = ("widths", "perceptron", "connections", "shortcuts", "parameters")
@@ -349,4 +358,6 @@ class DissipativeNetwork(Model):
         net = object.__new__(cls)
         net._shape(widths, perceptron, connections, shortcuts)
         pairs = zip(parameters, net._architecture.sites, strict=True)
-        return net._with_parameters([net._kind.check("a perceptron", *pair) for pair in pairs])
+        return net._with_parameters(
+            [net._perceptrons.check("a perceptron", *pair) for pair in pairs]
+        )

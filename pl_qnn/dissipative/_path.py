@@ -9,8 +9,8 @@ from pl_qnn.backends._openqasm import to_openqasm
 from pl_qnn.backends._preparation import prepare
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._architecture import Architecture
-from pl_qnn.dissipative._kind import Kind
-from pl_qnn.dissipative._layout import Layout, Route
+from pl_qnn.dissipative._layout import Hops, WireLayout
+from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.states._validation import check_states
 from pl_qnn.training._objective import Arrays
 
@@ -23,13 +23,17 @@ class Path:
     """
 
     def __init__(
-        self, _architecture: Architecture, _kind: Kind, _parameters: Arrays, _route: Route
+        self,
+        _architecture: Architecture,
+        _perceptrons: Perceptrons,
+        _parameters: Arrays,
+        _hops: Hops,
     ) -> None:
-        self._architecture, self._kind = _architecture, _kind
-        self._parameters, self._route = _parameters, _route
+        self._architecture, self._perceptrons = _architecture, _perceptrons
+        self._parameters, self._hops = _parameters, _hops
 
     def __repr__(self) -> str:
-        hops = "".join(f" {'~>' if cut else '->'} {layer}" for layer, cut in self._route)
+        hops = "".join(f" {'~>' if cut else '->'} {layer}" for layer, cut in self._hops)
         return f"Path(0{hops})"
 
     def qnode(
@@ -60,10 +64,10 @@ class Path:
                 operations = prepare(kets[0], inputs) + operations
             return to_openqasm(operations, layout.n_wires, outputs)
 
-    def _lay_out(self, reset: str) -> tuple[Layout, list[int], list[int]]:
-        layout = Layout(self._architecture, self._kind, reset)
+    def _lay_out(self, reset: str) -> tuple[WireLayout, list[int], list[int]]:
+        layout = WireLayout(self._architecture, self._perceptrons, reset)
         inputs = layout.take(self._architecture.widths[0])
-        return layout, inputs, layout.follow(self._route, inputs)
+        return layout, inputs, layout.follow(self._hops, inputs)
 
 
 def _checked(ket: Any, n_qubits: int) -> Any:

@@ -1,6 +1,6 @@
 """Shallow perceptrons: three angles for each one-qubit rotation and each input-output pair."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from pl_qnn._checks import check_array
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.dissipative._architecture import Site
 from pl_qnn.dissipative._dense import PAULIS
-from pl_qnn.dissipative._kind import Kind
+from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.states._algebra import dagger
 from pl_qnn.templates import ShallowPerceptron
 from pl_qnn.templates._shallow_perceptron import gate_positions
@@ -21,9 +21,8 @@ _Y, _Z = PAULIS[2:]
 _COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in PAULIS[1:]])  # XX, YY, ZZ
 
 
-class Shallow(Kind):
+class ShallowPerceptrons(Perceptrons):
     name = "shallow"
-    shift, factor = np.pi / 2, 0.5
 
     def n_bytes(self) -> int:
         return 24 * sum(len(s.ends) + len(s.inputs) * len(s.outputs) for s in self.sites)
@@ -48,9 +47,6 @@ class Shallow(Kind):
             gates = self.template(parameter, site, wires).decomposition()
             return qml.matrix(qml.tape.QuantumScript(gates), wire_order=wires)
 
-    def step_scale(self, layer_inputs: int) -> float:
-        return 1.0
-
     def gate_positions(self, site: Site) -> list[tuple[int, ...]]:
         return gate_positions(site.n_qubits, len(site.outputs), site.ends)
 
@@ -73,15 +69,6 @@ class Shallow(Kind):
         return np.split(
             slopes.ravel(), np.cumsum([len(array) for array in parameters[:-1]], dtype=int)
         )
-
-    def n_directions(self, parameter: np.ndarray) -> int:
-        return len(parameter)
-
-    def shifted(self, parameter: np.ndarray, amounts: Sequence[float]) -> Iterator[np.ndarray]:
-        return (parameter + amount * unit for unit in np.eye(len(parameter)) for amount in amounts)
-
-    def from_slopes(self, slopes: np.ndarray) -> np.ndarray:
-        return slopes
 
     @cached_property
     def _is_pair(self) -> np.ndarray:

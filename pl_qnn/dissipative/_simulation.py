@@ -1,28 +1,25 @@
-"""The fast route: exact outputs, losses and gradients, with no circuits."""
+"""Exact outputs and gradients of a network, with no circuits."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
 from pl_qnn.dissipative._architecture import Architecture
-from pl_qnn.dissipative._kind import Kind
+from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.simulators._channels import Channel, LayerPlan, working_bytes
-from pl_qnn.states._algebra import as_density
-from pl_qnn.training._losses import INFIDELITY, Reads
+from pl_qnn.training._losses import Reads
 from pl_qnn.training._model import PullBack
-from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
-
-_FOLD_BYTES = 2**26
+from pl_qnn.training._objective import Arrays
 
 
-class Simulator:
-    """Simulates networks of one architecture and kind."""
+class NetworkSimulator:
+    """Simulates networks of one architecture and type of perceptron."""
 
-    def __init__(self, architecture: Architecture, kind: Kind) -> None:
-        self.architecture, self.kind = architecture, kind
+    def __init__(self, architecture: Architecture, perceptrons: Perceptrons) -> None:
+        self.architecture, self.perceptrons = architecture, perceptrons
         self._bytes: dict[bool, tuple[int, int]] = {}
 
     def require_memory(self, kets: bool) -> None:
@@ -35,7 +32,7 @@ class Simulator:
 
     def channel(self, parameters: Arrays, inputs: np.ndarray, units: bool = False) -> Channel:
         """The network, made ready for this batch."""
-        gates, shortcuts = self.kind.gates(parameters), self.architecture.shortcut_into
+        gates, shortcuts = self.perceptrons.gates(parameters), self.architecture.shortcut_into
         return Channel(self._plans, gates, shortcuts, len(inputs), inputs.ndim == 2, units)
 
     def chunks(self, inputs: np.ndarray) -> Iterator[slice]:
@@ -65,7 +62,7 @@ class Simulator:
             if reads == "vectors":
                 cotangent = cotangent[:, :, None] * np.eye(cotangent.shape[1], dtype=complex)
             channel.backward(states, cotangent.conj())
-            return None, self.kind.gradients(parameters, channel.gradients())
+            return None, self.perceptrons.gradients(parameters, channel.gradients())
 
         return states[-1] if reads == "states" else diagonals(states[-1]), pull_back
 
@@ -74,7 +71,7 @@ class Simulator:
         widths = self.architecture.widths
         d, size = 2 ** widths[0], 2 ** (widths[0] + widths[-1])
         require_memory(COMPLEX_BYTES * (d**4 + 3 * size**2), f"A Choi matrix of size {size}")
-        images = self.read(parameters, _matrix_units(d)).reshape(d, d, size // d, size // d)
+        images = self.read(parameters, matrix_units(d)).reshape(d, d, size // d, size // d)
         return images.transpose(0, 2, 1, 3).reshape(size, size) / d
 
     @cached_property
@@ -84,7 +81,7 @@ class Simulator:
         for site in self.architecture.sites:
             n_inputs = self.architecture.widths[site.layer - 1]
             qubits = [*site.inputs, *(n_inputs + qubit for qubit in site.outputs)]
-            gates = self.kind.gate_positions(site)
+            gates = self.perceptrons.gate_positions(site)
             layers[site.layer - 1] += [[qubits[position] for position in gate] for gate in gates]
         return layers
 
@@ -99,67 +96,11 @@ class Simulator:
         return self._bytes[kets]
 
 
-class _Folded(NamedTuple):
-    """Inputs and their outputs' cotangents ``C``, for which the loss is ``1 + sum(C * output)``."""
-
-    inputs: np.ndarray
-    parts: list[tuple[np.ndarray, np.ndarray]]  # each chunk's inputs and cotangents
-    units: bool
-
-
-class FoldingObjective(Objective):
-    """Spares the full batch its loop over samples where the loss allows it."""
-
-    model: Any
-
-    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
-        if samples is not self.samples or not (folded := self._folded):
-            return super()._evaluate(parameters, samples, with_gradient)
-        simulator = self.model._simulator
-        channel = simulator.channel(parameters, folded.inputs, folded.units)
-        total = 1.0
-        for inputs, cotangents in folded.parts:
-            states = channel.forward(inputs)
-            total += float(states[-1].ravel().dot(cotangents.ravel()).real)
-            if with_gradient:
-                channel.backward(states, cotangents)
-        return total, lambda: simulator.kind.gradients(parameters, channel.gradients())
-
-    @cached_property
-    def _folded(self) -> _Folded | None:
-        """With pure targets the infidelity is linear in the network.
-
-        So the cotangents never change, and any number of pairs comes down to one pair for each
-        matrix unit ``|i><j|``.
-        """
-        inputs, targets, weights = self.samples
-        if self.loss is not INFIDELITY or targets.ndim == 3:
-            return None
-        n, d, size = len(inputs), inputs.shape[1], targets.shape[1]
-        n_bytes = COMPLEX_BYTES * (d**2 + size**2)
-        if min(n, d**2) * n_bytes > _FOLD_BYTES:
-            return None
-
-        def cotangents(chunk: slice) -> np.ndarray:
-            return -weights[chunk, None, None] * as_density(targets[chunk].conj())
-
-        units = 2 * n > d**2 if d <= 4 else n > d**2  # on the units, a narrow first layer is free
-        if units:
-            terms = (
-                np.tensordot(as_density(inputs[c]), cotangents(c), (0, 0))
-                for c in chunks(n, n_bytes)
-            )
-            inputs, fixed = _matrix_units(d), sum(terms, np.zeros(())).reshape(d**2, size, size)
-        else:
-            inputs, fixed = (as_density(inputs) if d <= 4 else inputs), cotangents(slice(None))
-        parts = [(inputs[chunk], fixed[chunk]) for chunk in self.model._chunks(inputs)]
-        return _Folded(inputs, parts, units and len(parts) == 1)
-
-
 def diagonals(states: np.ndarray) -> np.ndarray:
     """The probabilities of the basis states."""
     return np.einsum("nii->ni", states).real.clip(0.0, 1.0)
 
 
-def _matrix_units(d: int) -> np.ndarray:
+def matrix_units(d: int) -> np.ndarray:
+    """All matrices ``|i><j|``."""
     return np.eye(d**2, dtype=complex).reshape(d**2, d, d)

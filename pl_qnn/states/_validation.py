@@ -12,7 +12,7 @@ TOLERANCE = 1e-3
 _ROUNDING = 1e-13  # states this close to valid are left bit for bit as they came
 
 
-class Batch(NamedTuple):
+class CheckedStates(NamedTuple):
     """Checked states, and whether they came as one ket without a sample axis."""
 
     states: np.ndarray
@@ -23,7 +23,7 @@ class Batch(NamedTuple):
         return results[0] if self.single else results
 
 
-def check_states(name: str, value: Any, n_qubits: int | None = None) -> Batch:
+def check_states(name: str, value: Any, n_qubits: int | None = None) -> CheckedStates:
     """Return kets ``(n, d)`` or density matrices ``(n, d, d)`` as valid complex128 states."""
     array = check_array(name, value).astype(complex, copy=False)
     shape = array.shape
@@ -39,7 +39,7 @@ def check_states(name: str, value: Any, n_qubits: int | None = None) -> Batch:
     states = np.empty(array.shape, complex)
     for chunk in chunks(len(array), 8 * array[0].nbytes):
         states[chunk] = repair(name, array[chunk], chunk.start)
-    return Batch(states, single)
+    return CheckedStates(states, single)
 
 
 def check_same_length(first: str, n_first: int, second: str, n_second: int) -> None:

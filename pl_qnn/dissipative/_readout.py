@@ -9,7 +9,7 @@ import pennylane as qml
 
 from pl_qnn.backends._preparation import prepare, undo
 from pl_qnn.dissipative._dense import pauli_sum
-from pl_qnn.dissipative._layout import Layout, Placed, Route
+from pl_qnn.dissipative._layout import Hops, PlacedPerceptron, WireLayout
 from pl_qnn.training._objective import Arrays
 
 Readout: TypeAlias = Literal["probabilities", "state", "undo", "swap-test", "two copies"]
@@ -23,24 +23,24 @@ class _Slot(NamedTuple):
     gates: Callable[[np.ndarray, Sequence[int]], list[Any]]
 
 
-class Circuit:
+class ReadoutCircuit:
     """A circuit whose kets and parameters are still open.
 
     A ket on twice the qubits that it is meant for is a purification: its second half is discarded.
-    With "two copies", the second copy of the network follows the second route.
+    With "two copies", the second copy of the network follows the second path.
     """
 
     def __init__(
         self,
-        layout: Layout,
-        routes: Sequence[Route],
+        layout: WireLayout,
+        paths: Sequence[Hops],
         readout: Readout,
         widths: Sequence[int],
         purified: Sequence[bool],
     ) -> None:
         self._layout, self._purified = layout, purified
         self._made: dict[int, tuple[Any, list[Any]]] = {}
-        outputs = layout.follow(routes[0], self._open_slot(0, widths[0]))
+        outputs = layout.follow(paths[0], self._open_slot(0, widths[0]))
         self._first_copy_ends = len(layout.steps)
         self._ending: list[Any] = []
         self._measurements = [qml.probs(wires=outputs)]
@@ -53,7 +53,7 @@ class Circuit:
         elif readout == "swap-test":
             self._swap_test(outputs, self._open_slot(1, widths[-1]))
         elif readout == "two copies":
-            self._swap_test(outputs, layout.follow(routes[1], self._open_slot(1, widths[0])))
+            self._swap_test(outputs, layout.follow(paths[1], self._open_slot(1, widths[0])))
         self.n_wires = layout.n_wires
         self._start = [qml.Identity(wire) for wire in layout.late_wires([])]
 
@@ -72,9 +72,9 @@ class Circuit:
             operations += bound[index] if index in bound else self._gates(index, step, own)
         return qml.tape.QuantumScript(operations + self._ending, self._measurements, shots=shots)
 
-    def _gates(self, index: int, step: Placed | int, parameters: Arrays) -> list[Any]:
+    def _gates(self, index: int, step: PlacedPerceptron | int, parameters: Arrays) -> list[Any]:
         """A step's gates. From one circuit to the next, most perceptrons have not changed."""
-        parameter = parameters[step.number] if isinstance(step, Placed) else None
+        parameter = parameters[step.number] if isinstance(step, PlacedPerceptron) else None
         if index not in self._made or self._made[index][0] is not parameter:
             op = self._layout.operation(step, parameters)
             self._made[index] = parameter, [op] if parameter is None else op.decomposition()

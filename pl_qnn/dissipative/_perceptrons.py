@@ -1,8 +1,8 @@
-"""What a kind of perceptron tells the rest of the family."""
+"""What the rest of the family needs to know of a type of perceptron."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,20 @@ from pl_qnn.dissipative._architecture import Site
 from pl_qnn.training._objective import Arrays
 
 
-class Kind(ABC):
+class ShiftRule(NamedTuple):
+    """How one perceptron's gradient follows from measuring shifted versions of it."""
+
+    n_shifts: int
+    shifted: Callable[[], Iterator[Any]]  # each takes the place of the perceptron's parameter
+    gradient: Callable[[np.ndarray], np.ndarray]  # from the change in cost that each one makes
+
+
+class Perceptrons(ABC):
     """The perceptrons of one network. Each has one parameter array, and is one or more gates."""
 
     name: str
-    # For the cost f(t) along a direction of shifted(), f'(0) = factor * (f(shift) - f(-shift)).
-    shift: float
-    factor: float
+    # For the cost f(t) along a direction of _moved(), f'(0) = _factor * (f(_shift) - f(-_shift)).
+    _shift, _factor = np.pi / 2, 0.5
 
     def __init__(self, sites: Sequence[Site]) -> None:
         self.sites = sites
@@ -41,11 +48,7 @@ class Kind(ABC):
     def unitary(self, parameter: np.ndarray, site: Site) -> np.ndarray:
         """The perceptron as one matrix."""
 
-    @abstractmethod
-    def step_scale(self, layer_inputs: int) -> float:
-        """The factor on the gradient in the papers' update rule."""
-
-    # For the fast route.
+    # For the simulator.
 
     @abstractmethod
     def gate_positions(self, site: Site) -> list[tuple[int, ...]]:
@@ -59,16 +62,25 @@ class Kind(ABC):
     def gradients(self, parameters: Arrays, gate_gradients: Arrays) -> Arrays:
         """The parameters' gradients, from the anti-Hermitian gradients of the gates."""
 
-    # For gradients from measurements.
+    # For gradients from measurements. The defaults suit angles of Pauli rotations.
 
-    @abstractmethod
-    def n_directions(self, parameter: np.ndarray) -> int:
-        """How many independent directions the parameter can move in."""
+    def shift_rule(self, parameter: np.ndarray, step: float | None) -> ShiftRule:
+        """The exact rule, or forward differences if a ``step`` is given."""
+        amounts = [step] if step else [self._shift, -self._shift]
+        factors = [1 / step] if step else [self._factor, -self._factor]
+        return ShiftRule(
+            len(amounts) * self._count_directions(parameter),
+            lambda: self._moved(parameter, amounts),
+            lambda changes: self._from_slopes(changes.reshape(-1, len(amounts)) @ factors),
+        )
 
-    @abstractmethod
-    def shifted(self, parameter: np.ndarray, amounts: Sequence[float]) -> Iterator[np.ndarray]:
+    def _count_directions(self, parameter: np.ndarray) -> int:
+        return parameter.size
+
+    def _moved(self, parameter: np.ndarray, amounts: Sequence[float]) -> Iterator[np.ndarray]:
         """The parameter moved along each direction in turn, by each of the amounts."""
+        return (parameter + amount * unit for unit in np.eye(len(parameter)) for amount in amounts)
 
-    @abstractmethod
-    def from_slopes(self, slopes: np.ndarray) -> np.ndarray:
+    def _from_slopes(self, slopes: np.ndarray) -> np.ndarray:
         """The parameter's gradient, from the derivative along each direction."""
+        return slopes

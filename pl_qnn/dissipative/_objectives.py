@@ -1,0 +1,108 @@
+"""Cheaper ways to some losses than the network's ``_vjp``, which serves all the others."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pl_qnn._errors import require_finite
+from pl_qnn._memory import COMPLEX_BYTES, chunks
+from pl_qnn.backends._runner import Runner
+from pl_qnn.dissipative._measurer import Reading
+from pl_qnn.dissipative._readout import Readout
+from pl_qnn.dissipative._simulation import matrix_units
+from pl_qnn.states._algebra import as_density, overlap
+from pl_qnn.training._losses import HILBERT_SCHMIDT, INFIDELITY, Loss
+from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
+
+_FOLD_BYTES = 2**26
+
+
+class _Folded(NamedTuple):
+    """Inputs and their outputs' cotangents ``C``, for which the loss is ``1 + sum(C * output)``."""
+
+    inputs: np.ndarray
+    parts: list[tuple[np.ndarray, np.ndarray]]  # each chunk's inputs and cotangents
+    units: bool
+
+
+class FoldingObjective(Objective):
+    """Spares the full batch its loop over samples where the loss allows it."""
+
+    model: Any
+
+    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+        if samples is not self.samples or not (folded := self._folded):
+            return super()._evaluate(parameters, samples, with_gradient)
+        simulator = self.model._simulator
+        channel = simulator.channel(parameters, folded.inputs, folded.units)
+        total = 1.0
+        for inputs, cotangents in folded.parts:
+            states = channel.forward(inputs)
+            total += float(states[-1].ravel().dot(cotangents.ravel()).real)
+            if with_gradient:
+                channel.backward(states, cotangents)
+        return total, lambda: simulator.perceptrons.gradients(parameters, channel.gradients())
+
+    @cached_property
+    def _folded(self) -> _Folded | None:
+        """With pure targets the infidelity is linear in the network.
+
+        So the cotangents never change, and any number of pairs comes down to one pair for each
+        matrix unit ``|i><j|``.
+        """
+        inputs, targets, weights = self.samples
+        if self.loss is not INFIDELITY or targets.ndim == 3:
+            return None
+        n, d, size = len(inputs), inputs.shape[1], targets.shape[1]
+        n_bytes = COMPLEX_BYTES * (d**2 + size**2)
+        if min(n, d**2) * n_bytes > _FOLD_BYTES:
+            return None
+
+        def cotangents(chunk: slice) -> np.ndarray:
+            return -weights[chunk, None, None] * as_density(targets[chunk].conj())
+
+        units = 2 * n > d**2 if d <= 4 else n > d**2  # on the units, a narrow first layer is free
+        if units:
+            terms = (
+                np.tensordot(as_density(inputs[c]), cotangents(c), (0, 0))
+                for c in chunks(n, n_bytes)
+            )
+            inputs, fixed = matrix_units(d), sum(terms, np.zeros(())).reshape(d**2, size, size)
+        else:
+            inputs, fixed = (as_density(inputs) if d <= 4 else inputs), cotangents(slice(None))
+        parts = [(inputs[chunk], fixed[chunk]) for chunk in self.model._chunks(inputs)]
+        return _Folded(inputs, parts, units and len(parts) == 1)
+
+
+class MeasuredObjective(Objective):
+    """Measures overlaps directly where the loss allows it, so that no output state is needed."""
+
+    def __init__(self, model: Any, samples: Samples, loss: Loss, runner: Runner) -> None:
+        super().__init__(model, samples, loss, runner)
+        self._measurer = measurer = model._measurer(runner)
+        self._readouts: list[Readout] = []
+        if loss is HILBERT_SCHMIDT or (loss is INFIDELITY and samples.targets.ndim == 2):
+            self._readouts += ["two copies"] * (loss is HILBERT_SCHMIDT)
+            self._readouts.append(measurer.overlap_readout(samples.targets))
+        elif loss.reads == "states":
+            mixed = loss is INFIDELITY
+            measurer.require_exact("The fidelity with mixed targets" if mixed else "Your own loss")
+
+    @cached_property
+    def probes_per_gradient(self) -> int:  # type: ignore[override]
+        return sum(rule.n_shifts for rule in self._measurer.shift_rules(self.model.parameters))
+
+    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+        if not self._readouts:
+            return super()._evaluate(parameters, samples, with_gradient)
+        inputs, targets, weights = samples
+        readings = [Reading(readout, inputs, targets) for readout in self._readouts]
+        (*purities, overlaps), pull_back = self._measurer.vjp(readings, parameters)
+        values, slopes = 1 - overlaps, [-weights]
+        if purities:
+            densities = as_density(targets)
+            values = purities[0] - 2 * overlaps + overlap(densities, densities)
+            slopes = [weights, -2 * weights]
+        require_finite(values, "The loss")
+        return float(weights @ values), lambda: pull_back(slopes, False)[1]
