@@ -39,7 +39,7 @@ class DeviceMeasurer(Measurer):
             self._circuits_for(reading)
         return super().read(readings, parameters)
 
-    def _stream(self, requests: Requests, unshifted: Arrays) -> Iterator[np.ndarray]:
+    def _stream(self, requests: Requests) -> Iterator[np.ndarray]:
         kept: dict[tuple[Reading, int], list[_Part]] = {}
 
         def mixture(reading: Reading, row: int) -> list[_Part]:
@@ -52,8 +52,8 @@ class DeviceMeasurer(Measurer):
             return parts
 
         jobs, sent = tee(
-            (number, row, weight, circuit, circuit.tape(bound, parameters, unshifted, shots))
-            for number, (reading, parameters) in enumerate(requests)
+            (number, row, weight, circuit, circuit.tape(bound, parameters, second, shots))
+            for number, (reading, parameters, second) in enumerate(requests)
             for row in range(len(reading.inputs))
             for (_, circuit, bound), weight, shots in self._share_shots(mixture(reading, row))
         )

@@ -4,16 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from pl_qnn._memory import COMPLEX_BYTES, require_memory
+from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES, require_memory
 from pl_qnn.backends._runner import Runner
+from pl_qnn.dissipative._bases import from_traces, probe_kets, words
 from pl_qnn.dissipative._perceptrons import ShiftRule
 from pl_qnn.dissipative._readout import Readout
 from pl_qnn.dissipative._simulation import NetworkSimulator, diagonals
-from pl_qnn.states._algebra import as_density, overlap
+from pl_qnn.states._algebra import as_density, dagger, overlap
 from pl_qnn.training._losses import Reads
 from pl_qnn.training._objective import Arrays
 
@@ -31,7 +33,8 @@ class Reading:
     targets: Any = None
 
 
-Requests: TypeAlias = Iterable[tuple[Reading, Arrays]]  # each with the parameters to measure at
+# Readings, each with the parameters of the network and those of its second copy, if it has one.
+Requests: TypeAlias = Iterable[tuple[Reading, Arrays, Arrays]]
 # Like a model's PullBack, with one array of slopes per reading.
 ReadingsPullBack: TypeAlias = Callable[[Arrays, bool], tuple[Any, Arrays]]
 
@@ -69,62 +72,110 @@ class Measurer(ABC):
     def read(self, readings: Sequence[Reading], parameters: Arrays) -> Arrays:
         """The value of each reading."""
         self.runner.require_shots(self._count_shots(readings))
-        return list(self._stream(((reading, parameters) for reading in readings), parameters))
+        return list(self._stream((reading, parameters, parameters) for reading in readings))
 
     def vjp(
         self, readings: Sequence[Reading], parameters: Arrays
     ) -> tuple[Arrays, ReadingsPullBack]:
-        """The value of each reading, and the way back.
+        r"""The value of each reading, and the way back.
 
-        The shift rule is exact because a reading is linear in the output state. For the purity,
-        one of the two copies is shifted, and the slope is doubled.
+        A reading :math:`f` is linear in the output state, so the shift rule is exact for it. For a
+        dense perceptron that moves by :math:`U \to e^{itP} U` along a Pauli word :math:`P`,
+
+        .. math:: f'(0) = f(\pi / 4) - f(-\pi / 4).
+
+        This takes the place of the finite differences in Appendix G of Beer et al. The inputs'
+        gradient is for a single reading of states or probabilities. What one call of the way back
+        has measured, later calls use again, if it is small enough to keep.
         """
         values = self.read(readings, parameters)
+        measured: dict[str, Arrays] = {}
 
         def pull_back(slopes: Arrays, with_inputs: bool) -> tuple[Any, Arrays]:
-            rules = self.shift_rules(parameters)
+            rules, terms = self.shift_rules(parameters), self._terms(readings)
             counts = [rule.n_shifts for rule in rules]
-            # Half a gradient is of no use, so the whole must fit the budget.
-            self.runner.require_shots(sum(counts) * self._count_shots(readings))
-            requests = (
-                (reading, [*parameters[:index], shifted, *parameters[index + 1 :]])
-                for index, rule in enumerate(rules)
-                for shifted in rule.shifted()
-                for reading in readings
+            shifts = (
+                (readings[k], *((parameters, moved) if copy else (moved, parameters)))
+                for moved in _shifted(parameters, rules)
+                for k, copy, _ in terms
             )
+            probe = [self._probe(readings[0])] if with_inputs and "probe" not in measured else []
+            is_new = "shifts" not in measured
+            # Half a gradient is of no use, so the whole must fit the budget.
+            n_shots = sum(counts) * self._count_shots([readings[k] for k, _, _ in terms])
+            self.runner.require_shots(self._count_shots(probe) + is_new * n_shots)
+            first = [(reading, parameters, parameters) for reading in probe]
+            results = self._stream(chain(first, shifts if is_new else []))
+            if probe:
+                measured["probe"] = [next(results)]
+            n_bytes = sum(counts) * sum(values[k].nbytes + 200 for k, _, _ in terms)
+            if is_new and n_bytes <= CHUNK_BYTES:
+                measured["shifts"] = list(results)
+
             changes = np.zeros(sum(counts))
-            for number, result in enumerate(self._stream(requests, parameters)):
-                shift, k = divmod(number, len(readings))
-                copies = 2 if readings[k].readout == "two copies" else 1
-                changes[shift] += copies * np.vdot(slopes[k], result - values[k]).real
+            for number, result in enumerate(measured.get("shifts", results)):
+                k, _, factor = terms[number % len(terms)]
+                changes[number // len(terms)] += (
+                    factor * np.vdot(slopes[k], result - values[k]).real
+                )
             parts = np.split(changes, np.cumsum(counts)[:-1])
-            return None, [rule.gradient(part) for rule, part in zip(rules, parts, strict=True)]
+            gradients = [rule.gradient(part) for rule, part in zip(rules, parts, strict=True)]
+            if not with_inputs:
+                return None, gradients
+            return _input_gradient(readings[0].inputs, measured["probe"][0], slopes[0]), gradients
 
         return values, pull_back
+
+    def count_probes(self, readings: Sequence[Reading], parameters: Arrays) -> int | None:
+        """How many times the gradient repeats the readings' circuits, if it repeats all alike."""
+        alike = len(self._terms(readings)) == len(readings)
+        return sum(rule.n_shifts for rule in self.shift_rules(parameters)) if alike else None
 
     def shift_rules(self, parameters: Arrays) -> list[ShiftRule]:
         """Each perceptron's rule, of the kind that the backend asks for."""
         step = self.runner.finite_step if self.runner.backend.gradient == "finite-diff" else None
         return [self._simulator.perceptrons.shift_rule(each, step) for each in parameters]
 
+    def _terms(self, readings: Sequence[Reading]) -> list[tuple[int, int, int]]:
+        """For each shift: which readings are taken, with which copy shifted, and a factor.
+
+        The two copies behind a purity change alike, unless noise sets them apart.
+        """
+        copies = [(0, 2)] if self.runner.backend.noise_model is None else [(0, 1), (1, 1)]
+        return [
+            (k, copy, factor)
+            for k, reading in enumerate(readings)
+            for copy, factor in (copies if reading.readout == "two copies" else [(0, 1)])
+        ]
+
+    def _probe(self, reading: Reading) -> Reading:
+        """The same reading on product states that span all inputs: process tomography."""
+        width = self._simulator.architecture.widths[0]
+        size = reading.inputs.shape[1]
+        require_memory(
+            2 * COMPLEX_BYTES * size**2 * (size + len(reading.inputs)),
+            f"Measuring the gradient by inputs of dimension {size}",
+        )
+        return Reading(reading.readout, np.array(list(words(probe_kets(2), width))))
+
     def _count_shots(self, readings: Sequence[Reading]) -> int:
         return sum(len(reading.inputs) for reading in readings) * (self.runner.shots or 0)
 
     @abstractmethod
-    def _stream(self, requests: Requests, unshifted: Arrays) -> Iterator[np.ndarray]:
-        """The value of each request. A second copy of the network is always ``unshifted``."""
+    def _stream(self, requests: Requests) -> Iterator[np.ndarray]:
+        """The value of each request. All their circuits go to the runner as one stream."""
 
 
 class SimulatedMeasurer(Measurer):
     """Exact values from the simulator, with the sampling noise of one circuit each."""
 
-    def _stream(self, requests: Requests, unshifted: Arrays) -> Iterator[np.ndarray]:
-        second_copies: dict[Reading, np.ndarray] = {}
-        for reading, parameters in requests:
-            if reading.readout == "two copies" and reading not in second_copies:
-                second_copies[reading] = self._simulator.read(unshifted, reading.inputs)
+    def _stream(self, requests: Requests) -> Iterator[np.ndarray]:
+        copies: dict[Reading, np.ndarray] = {}  # without noise the second copy is never shifted
+        for reading, parameters, second in requests:
+            if reading.readout == "two copies" and reading not in copies:
+                copies[reading] = self._simulator.read(second, reading.inputs)
             self.runner.charge(self._count_shots([reading]))
-            finish = partial(self._finish, reading, second_copies.get(reading, reading.targets))
+            finish = partial(self._finish, reading, copies.get(reading, reading.targets))
             yield self._simulator.read(parameters, reading.inputs, finish)
 
     def _finish(self, reading: Reading, targets: Any, outputs: np.ndarray, rows: slice) -> Any:
@@ -143,3 +194,18 @@ class SimulatedMeasurer(Measurer):
             return probabilities
         normalised = probabilities / probabilities.sum(axis=1, keepdims=True)
         return self.runner.rng.multinomial(shots, normalised) / shots
+
+
+def _shifted(parameters: Arrays, rules: Sequence[ShiftRule]) -> Iterator[Arrays]:
+    for index, rule in enumerate(rules):
+        for shifted in rule.shifted():
+            yield [*parameters[:index], shifted, *parameters[index + 1 :]]
+
+
+def _input_gradient(inputs: np.ndarray, probed: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The adjoint channel applied to the slopes, from the readings of the probe states."""
+    traces = slopes.reshape(len(slopes), -1) @ probed.reshape(len(probed), -1).conj().T
+    adjoint = from_traces(traces, as_density(probe_kets(2)))
+    if inputs.ndim == 3:
+        return adjoint
+    return np.einsum("nij,nj->ni", adjoint + dagger(adjoint), inputs)

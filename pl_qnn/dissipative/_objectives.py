@@ -90,8 +90,9 @@ class MeasuredObjective(Objective):
             measurer.require_exact("The fidelity with mixed targets" if mixed else "Your own loss")
 
     @cached_property
-    def probes_per_gradient(self) -> int:  # type: ignore[override]
-        return sum(rule.n_shifts for rule in self._measurer.shift_rules(self.model.parameters))
+    def probes_per_gradient(self) -> int | None:  # type: ignore[override]
+        readings = [Reading(readout, self.samples.inputs) for readout in self._readouts]
+        return self._measurer.count_probes(readings, self.model.parameters)
 
     def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
         if not self._readouts:

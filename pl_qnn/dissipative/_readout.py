@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn.backends._preparation import prepare, undo
-from pl_qnn.dissipative._dense import pauli_sum
+from pl_qnn.dissipative._bases import from_traces, reflections
 from pl_qnn.dissipative._layout import Hops, PlacedPerceptron, WireLayout
 from pl_qnn.training._objective import Arrays
 
@@ -101,4 +101,4 @@ class ReadoutCircuit:
         self._measurements = [
             qml.expval(qml.pauli.string_to_pauli_word(w, wire_map)) for w in words
         ]
-        self.read = lambda values: pauli_sum(np.array([1.0, *values])) / 2 ** len(outputs)
+        self.read = lambda values: from_traces(np.array([1.0, *values]), reflections(2))

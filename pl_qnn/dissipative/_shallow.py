@@ -10,15 +10,15 @@ import pennylane as qml
 from pl_qnn._checks import check_array
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.dissipative._architecture import Site
-from pl_qnn.dissipative._dense import PAULIS
+from pl_qnn.dissipative._bases import reflections
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.states._algebra import dagger
 from pl_qnn.templates import ShallowPerceptron
 from pl_qnn.templates._shallow_perceptron import gate_positions
 from pl_qnn.training._objective import Arrays
 
-_Y, _Z = PAULIS[2:]
-_COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in PAULIS[1:]])  # XX, YY, ZZ
+_Y, _Z = reflections(2)[2:]
+_COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in reflections(2)[1:]])  # XX, YY, ZZ
 
 
 class ShallowPerceptrons(Perceptrons):

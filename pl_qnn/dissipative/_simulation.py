@@ -9,7 +9,7 @@ import numpy as np
 from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._perceptrons import Perceptrons
-from pl_qnn.simulators._channels import Channel, LayerPlan, working_bytes
+from pl_qnn.simulators._channels import Channel, LayerPlan, ket_cotangent, working_bytes
 from pl_qnn.training._losses import Reads
 from pl_qnn.training._model import PullBack
 from pl_qnn.training._objective import Arrays
@@ -58,11 +58,21 @@ class NetworkSimulator:
         channel = self.channel(parameters, inputs)
         states = channel.forward(inputs)
 
-        def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
+        def pull_back(slopes: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
             if reads == "vectors":
-                cotangent = cotangent[:, :, None] * np.eye(cotangent.shape[1], dtype=complex)
-            channel.backward(states, cotangent.conj())
-            return None, self.perceptrons.gradients(parameters, channel.gradients())
+                cotangent = slopes[:, :, None] * np.eye(slopes.shape[1], dtype=complex)
+            else:  # the outputs are Hermitian, so only this part of the slopes moves the loss
+                cotangent = (slopes.conj() + slopes.swapaxes(1, 2)) / 2
+            channel.reset()
+            back = channel.backward(states, cotangent, with_inputs)
+            gradients = self.perceptrons.gradients(parameters, channel.gradients())
+            if not with_inputs:
+                return None, gradients
+            if inputs.ndim == 2:
+                return ket_cotangent(back, inputs).conj(), gradients
+            if reads == "states" and (rest := slopes.conj() - cotangent).any():
+                back = back + channel.backward(states, rest, True)
+            return back.conj(), gradients
 
         return states[-1] if reads == "states" else diagonals(states[-1]), pull_back
 

@@ -5,7 +5,7 @@ changes by ``Re sum(C * dX)``. For a state that is the complex conjugate of the 
 keeping it so spares a conjugation at every product.
 """
 
-from pl_qnn.simulators._channels._channel import Channel, Shortcut, working_bytes
+from pl_qnn.simulators._channels._channel import Channel, Shortcut, ket_cotangent, working_bytes
 from pl_qnn.simulators._channels._isometry import LayerPlan
 
-__all__ = ["Channel", "LayerPlan", "Shortcut", "working_bytes"]
+__all__ = ["Channel", "LayerPlan", "Shortcut", "ket_cotangent", "working_bytes"]

@@ -67,19 +67,34 @@ class Channel:
             states.append(state)
         return states
 
-    def backward(self, states: list[np.ndarray], cotangent: np.ndarray) -> None:
-        """Carry the cotangent of the outputs back through the adjoint channels."""
+    def backward(
+        self, states: list[np.ndarray], cotangent: np.ndarray, to_inputs: bool = False
+    ) -> Any:
+        """Carry the cotangent of the outputs back through the adjoint channels.
+
+        If asked ``to_inputs``, return the cotangent of ``states[0]``.
+        """
         bypassed: dict[int, Any] = {}  # what shortcuts bring to their sources
         for target in range(len(self._maps), 0, -1):
             if target in bypassed:
                 cotangent = cotangent + bypassed[target]
             if target in self._shortcuts:
                 source, _, p = self._shortcuts[target]
-                if source:
+                if source or to_inputs:
                     share = p * _resize_adjoint(cotangent, states[source].shape[1])
                     bypassed[source] = bypassed.get(source, 0) + share
                 cotangent = (1 - p) * cotangent
-            cotangent = self._maps[target - 1].backward(states[target - 1], cotangent, target > 1)
+            further = to_inputs or target > 1
+            cotangent = self._maps[target - 1].backward(states[target - 1], cotangent, further)
+        if 0 in bypassed:
+            is_ket = states[0].ndim == 2
+            return cotangent + (ket_cotangent(bypassed[0], states[0]) if is_ket else bypassed[0])
+        return cotangent
+
+    def reset(self) -> None:
+        """Forget the earlier calls of :meth:`backward`."""
+        for layer in self._maps:
+            layer.total = None
 
     def gradients(self) -> list[np.ndarray]:
         """The anti-Hermitian gradient of each gate, after all calls of :meth:`backward`."""
@@ -87,6 +102,11 @@ class Channel:
         for isometry, layer in zip(self._isometries, self._maps, strict=True):
             gradients += isometry.pull_back(layer.half_cotangent())
         return gradients
+
+
+def ket_cotangent(cotangent: np.ndarray, kets: np.ndarray) -> np.ndarray:
+    """The kets' cotangent, given either that or the Hermitian one of their density matrices."""
+    return cotangent if cotangent.ndim == 2 else 2 * np.einsum("nij,nj->ni", cotangent, kets.conj())
 
 
 def working_bytes(

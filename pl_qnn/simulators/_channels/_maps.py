@@ -6,7 +6,7 @@ when the sum over the batch of ``state (x) cotangent`` is Hermitian.
 """
 
 from functools import lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _NARROW_FOR_KETS = 5
 
 class LayerMap(Protocol):
     """A layer that is ready to act on batches."""
+
+    total: Any  # what the calls of ``backward`` have added up; None before the first
 
     def forward(self, states: np.ndarray) -> np.ndarray:
         """Density matrices ``(n, output, output)``."""
@@ -57,7 +59,7 @@ class TransferMap:
         flat = kraus.reshape(a, -1)
         self._conjugate = flat.conj()
         self._transfer = flat.T.dot(self._conjugate).take(_choi_to_transfer(a, b))
-        self._sum: np.ndarray | None = None
+        self.total: Any = None
 
     def forward(self, states: np.ndarray) -> np.ndarray:
         _, b = self._sizes
@@ -66,12 +68,11 @@ class TransferMap:
     def backward(self, states: np.ndarray, cotangent: np.ndarray, further: bool) -> np.ndarray:
         flat = cotangent.reshape(len(states), -1)
         term = states.reshape(len(states), -1).T.dot(flat)
-        self._sum = term if self._sum is None else self._sum + term
+        self.total = term if self.total is None else self.total + term
         return flat.dot(self._transfer.T).reshape(states.shape) if further else cotangent
 
     def half_cotangent(self) -> np.ndarray:
-        assert self._sum is not None
-        return self._conjugate.dot(self._sum.take(_transfer_to_choi(*self._sizes)))
+        return self._conjugate.dot(self.total.take(_transfer_to_choi(*self._sizes)))
 
 
 # Taking entries by a table of positions is twice as fast as copying a transposed array.
@@ -93,7 +94,7 @@ class UnitsMap(TransferMap):
         return self._transfer.reshape(-1, b, b)
 
     def backward(self, states: np.ndarray, cotangent: np.ndarray, further: bool) -> np.ndarray:
-        self._sum = cotangent
+        self.total = cotangent
         return cotangent
 
 
@@ -103,10 +104,10 @@ class _StackedKraus:
     def __init__(self, kraus: np.ndarray) -> None:
         a, self._b, _ = kraus.shape
         self._tall = kraus.swapaxes(0, 1).reshape(-1, a)
-        self._sum = np.zeros_like(self._tall)
+        self.total: Any = None
 
     def half_cotangent(self) -> np.ndarray:
-        return self._sum.reshape(self._b, -1, self._tall.shape[1]).swapaxes(0, 1)
+        return self.total.reshape(self._b, -1, self._tall.shape[1]).swapaxes(0, 1)
 
 
 class KrausMap(_StackedKraus):
@@ -122,7 +123,8 @@ class KrausMap(_StackedKraus):
 
     def backward(self, states: np.ndarray, cotangent: np.ndarray, further: bool) -> np.ndarray:
         half = cotangent.reshape(-1, self._b).dot(self._conjugate).reshape(-1, *self._tall.shape)
-        self._sum += (half @ states.swapaxes(1, 2)).sum(axis=0)
+        term = (half @ states.swapaxes(1, 2)).sum(axis=0)
+        self.total = term if self.total is None else self.total + term
         return self._tall.T @ half if further else cotangent
 
 
@@ -134,9 +136,10 @@ class KetMap(_StackedKraus):
         return joint @ joint.conj().swapaxes(1, 2)
 
     def backward(self, states: np.ndarray, cotangent: np.ndarray, further: bool) -> np.ndarray:
-        half = cotangent @ self._joint(states).conj()
-        self._sum += half.reshape(len(states), -1).T.dot(states)
-        return cotangent
+        half = (cotangent @ self._joint(states).conj()).reshape(len(states), -1)
+        term = half.T.dot(states)
+        self.total = term if self.total is None else self.total + term
+        return 2 * half.dot(self._tall) if further else cotangent
 
     def _joint(self, kets: np.ndarray) -> np.ndarray:
         return kets.dot(self._tall.T).reshape(len(kets), self._b, -1)  # (n, output, discarded)
