@@ -15,13 +15,16 @@ from pl_qnn.estimators import (
     QDNNClassifier,
     QDNNRegressor,
 )
-from pl_qnn.qdnn import QDNN, Dense, QuantumLayer
+from pl_qnn.frameworks import to_autograd, to_jax, to_torch
+from pl_qnn.qdnn import QDNN, Dense, FunctionLayer, QuantumLayer
 from pl_qnn.states import fidelity, random_states, random_unitary
 from pl_qnn.storage import load, save
 from pl_qnn.training import (
     LBFGS,
     SPSA,
     Adam,
+    BatchLoss,
+    Optimizer,
     Resources,
     SteepestDescent,
     StopReason,
@@ -37,12 +40,15 @@ __all__ = [
     "SPSA",
     "Adam",
     "Backend",
+    "BatchLoss",
     "ChannelLearner",
     "Dense",
     "DeviceFailure",
     "DissipativeClassifier",
     "DissipativeNetwork",
     "DissipativeRegressor",
+    "FunctionLayer",
+    "Optimizer",
     "QDNNClassifier",
     "QDNNRegressor",
     "QuantumLayer",
@@ -61,6 +67,9 @@ __all__ = [
     "resources",
     "save",
     "templates",
+    "to_autograd",
+    "to_jax",
+    "to_torch",
     "train",
     "value_and_grad",
 ]

@@ -1,6 +1,7 @@
 """What can cut a run short. The lower parts raise these, and ``training`` survives them."""
 
-from typing import Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
@@ -48,6 +49,15 @@ class BadRow(ValueError):
 
 class NotFinite(BadRow, ArithmeticError):
     """A number turned NaN or infinite: bad input to a prediction, a NaN loss to training."""
+
+
+def on_rows(rows: np.ndarray | slice, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function on some rows, and let an error about one number it among all."""
+    try:
+        return function(*arguments)
+    except BadRow as error:
+        error.among(rows)
+        raise
 
 
 def require_finite(rows: np.ndarray, what: str) -> None:

@@ -58,8 +58,8 @@ class Feedforward(Model):
         """
         if isbox(X):
             raise TypeError(
-                "Autograd cannot differentiate a call of a model. Use qnn.value_and_grad, or "
-                "differentiate the circuit of a QuantumLayer, layer.qnode()."
+                "Autograd cannot differentiate a call of a model. Use qnn.to_autograd(model), or "
+                "qnn.value_and_grad."
             )
         inputs, single = self._check_inputs(X)
         outputs = self._outputs(inputs, Runner(device, shots, random_state), "vectors")

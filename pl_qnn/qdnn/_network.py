@@ -24,7 +24,7 @@ class QDNN(Feedforward):
 
     Parameters
     ----------
-    layers : list of QuantumLayer and Dense
+    layers : list of QuantumLayer, Dense and FunctionLayer
         In any order, the first one first. Each takes as many inputs as the one before has outputs.
 
     Examples
@@ -122,7 +122,9 @@ def _check_layers(layers: Any) -> tuple[Feedforward, ...]:
         raise ValueError("layers must hold at least one layer; got none.")
     for index, layer in enumerate(layers):
         if not isinstance(layer, Feedforward):
-            raise TypeError(f"layers[{index}] must be a QuantumLayer or a Dense; got {layer!r}.")
+            raise TypeError(
+                f"layers[{index}] must be a QuantumLayer, Dense or FunctionLayer; got {layer!r}."
+            )
     for index, (first, second) in enumerate(pairwise(layers)):
         if first.n_outputs != second.n_inputs:
             raise ValueError(

@@ -13,6 +13,7 @@ description)`` says how many Python objects, such as gates, the description's si
 import hashlib
 import json
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -51,6 +52,14 @@ class Device:
     value: Any
 
 
+class UsersCode(ABC):
+    """A class that users extend. Unless it is registered, its objects are saved as functions are."""
+
+    @abstractmethod
+    def _behaviour(self) -> Any:
+        """What it does on probes, or ``None`` if it takes none of them."""
+
+
 def register(name: str) -> Callable[[Class], Class]:
     """Let a class be saved under ``name``, which then belongs to the file format for ever."""
 
@@ -80,7 +89,15 @@ def outline(value: Any) -> Any:
             return sketch(value)
         case np.ndarray() | np.generic():
             return value.tolist()
+        case UsersCode():
+            return _known_by(value)
     return "function" if callable(value) else value
+
+
+def _known_by(code: UsersCode) -> Any:
+    """What it does; or its name, if that is random or unknown."""
+    first, again = code._behaviour(), code._behaviour()
+    return first if first is not None and difference(first, again) is None else type(code).__name__
 
 
 def _probe(value: Any) -> dict[str, Any]:
@@ -144,6 +161,8 @@ class Encoder:
         if is_registered(value):
             body = [_NAMES[type(value)], self.encode(value._describe())]
             return {"object": body + self._probes_of(value)}
+        if isinstance(value, UsersCode):
+            return {"code": [self._name_of(value, role), role, self.encode(_known_by(value))]}
         if callable(value):
             return {"function": self._name_of(value, role)}
         raise TypeError(
@@ -159,9 +178,10 @@ class Encoder:
             )
         return [self.encode(probes)] if probes else []
 
-    def _name_of(self, function: Callable[..., Any], role: str) -> str:
+    def _name_of(self, function: Any, role: str) -> str:
         if id(function) not in self._function_names:
-            stem = getattr(function, "__name__", "")
+            named = type(function) if isinstance(function, UsersCode) else function
+            stem = getattr(named, "__name__", "")
             stem = name = stem if stem.isidentifier() else role or "function"
             count = 1
             while name in self.functions:
@@ -211,6 +231,8 @@ class Decoder:
                 return self._device(body)
             case "function":
                 return self.functions[body]
+            case "code":
+                return self._users_code(*self.decode(body))
             case "object" if body[0] in _CLASSES:
                 return self._restore(_CLASSES[body[0]], *self.decode(body[1:]))
         raise ValueError(f"unknown kind of value {str(node)[:60]}")
@@ -225,11 +247,15 @@ class Decoder:
             )
         restored = getattr(cls, "_restore", cls)(**description)
         if probes and (role := difference(probes, _probe(restored))):
-            raise Unfit(
-                f"was saved with another {role}: the one given does not do what that one did. "
-                "Pass the same function in functions=, with the same arguments if it is a partial."
-            )
+            raise _another(role)
         return restored
+
+    def _users_code(self, name: str, role: str, known_by: Any) -> Any:
+        code: Any = self.functions[name]
+        code = code() if isinstance(code, type) else code
+        if not isinstance(code, UsersCode) or difference(known_by, _known_by(code), role):
+            raise _another(role)
+        return code
 
     def _device(self, saved: str | None) -> Any:
         if self.device is not None:
@@ -240,6 +266,13 @@ class Decoder:
             "was saved with a device that files do not keep. Give it again, as in "
             f"qnn.load(path, device=my_device), or name a simulator: {', '.join(SIMULATORS)}."
         )
+
+
+def _another(role: str) -> Unfit:
+    return Unfit(
+        f"was saved with another {role}: the one given does not do what that one did. "
+        "Pass the same one in functions=, with the same arguments if it is a partial or an object."
+    )
 
 
 def _bit_generator(state: dict[str, Any]) -> np.random.BitGenerator:

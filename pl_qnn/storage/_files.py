@@ -62,8 +62,8 @@ def load(
         Where a loaded estimator runs. Needed if it was saved with anything but the name of a
         built-in simulator. Models hold no device: they take one in each call.
     functions : dict, optional
-        Your own encoders, ansatzes and losses, by name. Leave it out and the error lists the names.
-        Each must do what the saved one did.
+        Your own circuits, perceptrons, layers' functions, losses and optimizers, by name. Leave it
+        out and the error lists the names. Each must do what the saved one did.
     max_bytes : int, default 2 GB
         A file that declares more content is refused before it is unpacked, and so is one that
         declares a model too large to build within it.

@@ -2,6 +2,8 @@
 
 from pl_qnn.training._adam import Adam
 from pl_qnn.training._lbfgs import LBFGS
+from pl_qnn.training._losses import BatchLoss
+from pl_qnn.training._optimizer import Optimizer
 from pl_qnn.training._resources import Resources, resources
 from pl_qnn.training._result import StopReason, TrainingResult
 from pl_qnn.training._spsa import SPSA
@@ -12,6 +14,8 @@ __all__ = [
     "LBFGS",
     "SPSA",
     "Adam",
+    "BatchLoss",
+    "Optimizer",
     "Resources",
     "SteepestDescent",
     "StopReason",

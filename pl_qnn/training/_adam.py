@@ -1,6 +1,7 @@
 """Adam (Kingma and Ba, arXiv:1412.6980), on numbers and on the unitary group."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,11 +46,17 @@ class Adam(Optimizer):
             if check_number(name, getattr(self, name), minimum=0, maximum=1) == 1:
                 raise ValueError(f"{name} must be below 1; got 1.")
 
-    def _step(self, problem: Problem, point: Point, memory: Memory) -> Step:
+    def update(self, gradient: np.ndarray, state: Any) -> tuple[np.ndarray, Any]:
+        """Adam's step for one gradient, before any scaling for unitaries, and its running means."""
+        memory = state or {}
         count = memory.get("count", 0) + 1
-        mean = self.beta1 * memory.get("mean", 0.0) + (1 - self.beta1) * point.gradient
-        square = self.beta2 * memory.get("square", 0.0) + (1 - self.beta2) * point.gradient**2
+        mean = self.beta1 * memory.get("mean", 0.0) + (1 - self.beta1) * gradient
+        square = self.beta2 * memory.get("square", 0.0) + (1 - self.beta2) * gradient**2
         spread = np.sqrt(square / (1 - self.beta2**count)) + self.epsilon
-        direction = -self.learning_rate / (1 - self.beta1**count) * mean / spread
-        moved = problem.geometry.move(point.parameters, direction * problem.geometry.unit_steps())
-        return Step(moved, {"count": count, "mean": mean, "square": square})
+        step = -self.learning_rate / (1 - self.beta1**count) * mean / spread
+        return step, {"count": count, "mean": mean, "square": square}
+
+    def _step(self, problem: Problem, point: Point, memory: Memory) -> Step:
+        step, memory = self.update(point.gradient, memory)
+        geometry = problem.geometry
+        return Step(geometry.move(point.parameters, step * geometry.unit_steps()), memory)

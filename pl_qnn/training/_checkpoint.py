@@ -113,7 +113,7 @@ class CheckpointFile:
         try:
             save(self._pending, self._path)
             self._pending = None
-        except (OSError, ValueError) as error:
+        except (OSError, TypeError, ValueError) as error:
             if not self._has_warned:
                 self._has_warned = True
                 warn(

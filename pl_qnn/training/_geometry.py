@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,19 @@ class Geometry:
             self.size += length
         self._order = [index for block in self._blocks for index in block.members]
         self._lengths = [parameters[index].nbytes // 8 for index in self._order]
+
+    @cached_property
+    def parameter_order(self) -> np.ndarray:
+        """The coordinates of a direction, sorted by the parameter that they belong to."""
+        return np.argsort(np.repeat(self._order, self._lengths), kind="stable")
+
+    def project(self, vector: np.ndarray) -> np.ndarray:
+        """Make any vector a direction, in place: keep the anti-Hermitian part of each ``K``."""
+        for _, span, shape, unitary in self._blocks:
+            if unitary:
+                matrices = vector[span].view(complex).reshape(shape)
+                matrices[:] = (matrices - matrices.conj().swapaxes(1, 2)) / 2
+        return vector
 
     def flatten(self, gradients: Arrays) -> np.ndarray:
         """The gradients as one direction."""

@@ -30,7 +30,7 @@ def identify(
         "another model": outline(_blank(model)),
         "other data": outline([[array.astype(complex) for array in part] for part in data]),
         "another optimizer": outline(optimizer),
-        "another loss": _identify_loss(objective),
+        "another loss": _identify_loss(objective, batch_size),
         "another penalty": outline(problem.penalty and vars(problem.penalty)),
         "another batch_size": batch_size,
         "another number of shots": shots,
@@ -74,9 +74,10 @@ def _blank(model: Model) -> Model:
     return model._with_parameters([np.zeros_like(array) for array in model.parameters])
 
 
-def _identify_loss(objective: Objective) -> Any:
+def _identify_loss(objective: Objective, batch_size: int | None) -> Any:
     loss, width = objective.loss, objective.model._output_size
-    first, again = (probe_loss(loss, objective.samples.targets, width) for _ in range(2))
+    targets = objective.samples.targets[: batch_size if loss.takes_batch else None]
+    first, again = (probe_loss(loss, targets, width) for _ in range(2))
     # Only its name is left to know a loss by that is random, or that takes none of the probes.
     is_telling = difference(first, again) is None and any(each is not None for each in first)
     return first if is_telling else loss.name
@@ -96,7 +97,7 @@ def _identify_noise(objective: Objective) -> Any:
     recorder = NoiseRecorder(runner.backend, runner.shots)
     sample = objective.samples.part(slice(1))
     with suppress(BadRow):
-        model._objective_on(sample, objective.loss, recorder).evaluate(probes, None, False)
+        model._objective_for(sample, objective.loss, recorder).evaluate(probes, None, False)
     wires, actions = zip(*recorder.channels, strict=True) if recorder.channels else ((), ())
     numbers = np.concatenate([[], *actions], axis=None)
     return [" ".join(wires), outline(numbers)]

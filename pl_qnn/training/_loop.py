@@ -53,7 +53,7 @@ def optimise(
 
     problem = Problem(objective, penalty, rng)
     state = checkpoint.resume(problem, validation, optimizer, batch_size) if checkpoint else None
-    return _Loop(
+    result = _Loop(
         problem=problem,
         optimizer=optimizer,
         state=state or State(parameters, parameters, optimizer_state or {}),
@@ -65,6 +65,10 @@ def optimise(
         callback=callback,
         checkpoint=checkpoint,
     ).run(progress)
+    ran_its_course = result.stop_reason in (StopReason.CONVERGED, StopReason.MAX_ITER)
+    if ran_its_course and (advice := objective.model._stall_advice(result)):
+        warn(advice)
+    return result
 
 
 def check_callback(callback: Any) -> None:
@@ -79,9 +83,11 @@ def check_optimizer(optimizer: Any, deterministic: bool) -> Optimizer:
         return LBFGS() if deterministic else Adam()
     if not isinstance(optimizer, Optimizer):
         raise TypeError(
-            "optimizer must be qnn.SteepestDescent(), qnn.LBFGS(), qnn.Adam(), qnn.SPSA() or None; "
-            f"got {optimizer!r}."
+            "optimizer must be qnn.SteepestDescent(), qnn.LBFGS(), qnn.Adam(), qnn.SPSA(), an "
+            f"instance of your own subclass of qnn.Optimizer, or None; got {optimizer!r}."
         )
+    if type(optimizer)._step is Optimizer._step and type(optimizer).update is Optimizer.update:
+        raise TypeError(f"{type(optimizer).__name__} must define update(self, gradient, state).")
     if optimizer._needs_exact_loss and not deterministic:
         raise ValueError(
             f"{type(optimizer).__name__} needs an exact loss on the full batch. With shots or "

@@ -1,7 +1,7 @@
 """Losses: one value per sample, and its gradient with respect to that sample's output."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.special import log_softmax
 from pl_qnn._checks import check_option
 from pl_qnn.states._algebra import as_density, dagger, overlap
 from pl_qnn.states._fidelity import fidelity_and_gradient
+from pl_qnn.storage._codec import register
 from pl_qnn.storage._probes import attempt, probe_numbers
 
 Reads: TypeAlias = Literal["states", "vectors"]
@@ -25,12 +26,56 @@ class Loss:
 
     A loss that reads "states" gets density matrices, and its gradient is the Hermitian ``B`` with
     ``d value = tr(B d output)``. One that reads "vectors" gets real rows: a QDNN's outputs, or a
-    dissipative network's output probabilities.
+    dissipative network's output probabilities. With ``takes_batch`` there is one value in all.
     """
 
     name: str
     reads: Reads
     evaluate: Callable[[np.ndarray, np.ndarray], Evaluated]
+    takes_batch: bool = False
+
+
+@register("BatchLoss")
+@dataclass(frozen=True)
+class BatchLoss:
+    """A loss that relates samples to each other. It goes wherever ``loss=`` does.
+
+    A plain loss function may be given the samples in chunks, so it must treat each by itself.
+
+    Parameters
+    ----------
+    function : function
+        ``function(outputs, targets)``, written in ``autograd.numpy``. It gets all samples of a
+        step, in the order of the data, and returns one real number.
+    output : {None, "probabilities"}, default None
+        ``"probabilities"`` gives it a dissipative network's output probabilities in place of
+        density matrices. That also works with shots and on hardware.
+
+    Examples
+    --------
+    >>> import autograd.numpy as anp
+    >>> import pl_qnn as qnn
+    >>> worst = qnn.BatchLoss(lambda outputs, targets: anp.max((outputs - targets) ** 2))
+    >>> layer = qnn.Dense(1, 1).with_parameters([[[1]], [0]])
+    >>> qnn.value_and_grad(layer, [[1], [2]], [0, 0], worst)[0]
+    4.0
+    """
+
+    function: Callable[..., Any]
+    _: KW_ONLY
+    output: str | None = None
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"BatchLoss takes a function(outputs, targets); got {self.function!r}.")
+        check_option("output", self.output, (None, "probabilities"))
+
+    def _describe(self) -> dict[str, Any]:
+        return {"loss": self.function, "output": self.output}
+
+    @classmethod
+    def _restore(cls, loss: Any, output: str | None) -> "BatchLoss":
+        return cls(loss.function if isinstance(loss, cls) else loss, output=output)
 
 
 def _infidelity(outputs: np.ndarray, targets: np.ndarray) -> Evaluated:
@@ -70,8 +115,12 @@ def check_loss(loss: Any, default: Loss) -> Loss:
         return default
     if isinstance(loss, Loss):
         return loss
+    if isinstance(loss, BatchLoss):
+        if loss.output and default.reads != "states":
+            raise ValueError(f"BatchLoss(output={loss.output!r}) is for dissipative networks.")
+        return _from_function(loss.function, "vectors" if loss.output else default.reads, True)
     if callable(loss):
-        return _from_function(loss, default.reads)
+        return _from_function(loss, default.reads, False)
     options = {option.name: option for option in BUILT_IN if option.reads == default.reads}
     return options[check_option("loss, if not a function, for this model", loss, options)]
 
@@ -81,7 +130,8 @@ def probe_loss(loss: Loss, targets: np.ndarray, size: int) -> list[Any]:
     if loss in BUILT_IN:
         return [loss.name]
     n_rows = _PROBED_NUMBERS // size ** (2 if loss.reads == "states" else 1)
-    targets = targets[:: -(-len(targets) // max(1, n_rows))]
+    if not loss.takes_batch:
+        targets = targets[:: -(-len(targets) // max(1, n_rows))]
     if loss.reads == "states":
         factors = (probe_numbers(len(targets), size, size, 2) - 0.5) @ [1, 1j]
         factors /= np.linalg.norm(factors, axis=(1, 2), keepdims=True)
@@ -96,7 +146,7 @@ def _unit_rows(rows: np.ndarray) -> np.ndarray:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def _from_function(function: Callable[..., Any], reads: Reads) -> Loss:
+def _from_function(function: Callable[..., Any], reads: Reads, takes_batch: bool) -> Loss:
     def evaluate(outputs: np.ndarray, targets: np.ndarray) -> Evaluated:
         try:
             pull_back, values = make_vjp(lambda traced: function(traced, targets))(outputs)
@@ -105,14 +155,21 @@ def _from_function(function: Callable[..., Any], reads: Reads) -> Loss:
                 "loss(outputs, targets) failed under autograd. Write it with autograd.numpy or "
                 f"pennylane.numpy, not plain numpy. The error was: {error}"
             ) from error
-        if np.shape(values) != (len(outputs),) or np.iscomplexobj(values):
-            raise ValueError(
-                f"loss must return one real value a sample, shape ({len(outputs)},); got "
-                f"{np.asarray(values).dtype} of shape {np.shape(values)}."
+        shape = () if takes_batch else (len(outputs),)
+        if np.shape(values) != shape or np.iscomplexobj(values):
+            expected = (
+                "one real number" if takes_batch else f"one real value per sample, shape {shape}"
             )
-        gradients = np.asarray(pull_back(np.ones(len(outputs))))
+            hint = " For one number from all samples, use qnn.BatchLoss(loss)."
+            raise ValueError(
+                f"loss must return {expected}; got {np.asarray(values).dtype} of shape "
+                f"{np.shape(values)}.{hint if shape and not np.ndim(values) else ''}"
+            )
+        gradients = np.asarray(pull_back(np.ones(shape)))
         if reads == "states":  # autograd's convention is d value = Re sum(gradient * d output)
             gradients = (gradients.conj() + gradients.swapaxes(1, 2)) / 2
         return np.asarray(values), gradients
 
-    return Loss(getattr(function, "__name__", type(function).__name__), reads, evaluate)
+    return Loss(
+        getattr(function, "__name__", type(function).__name__), reads, evaluate, takes_batch
+    )

@@ -2,17 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from pl_qnn._checks import check_array
-from pl_qnn._errors import BadRow
+from pl_qnn._checks import RandomState, check_array, check_option
+from pl_qnn._errors import on_rows
 from pl_qnn.backends._method import Method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.states._validation import check_unitary
 from pl_qnn.training._losses import Loss, Reads, check_loss
-from pl_qnn.training._objective import Arrays, Objective, Samples
+from pl_qnn.training._objective import Arrays, BatchObjective, Objective, Samples
+
+if TYPE_CHECKING:
+    from pl_qnn.training._result import TrainingResult
 
 # (the outputs' gradient, whether the inputs' is wanted) -> (the inputs' or None, the parameters')
 PullBack: TypeAlias = Callable[[np.ndarray, bool], tuple[Any, Arrays]]
@@ -43,8 +46,89 @@ class Model(ABC):
         if not hasattr(arrays, "__len__") or len(arrays) != len(own):
             found = len(arrays) if hasattr(arrays, "__len__") else type(arrays).__name__
             raise ValueError(f"arrays must be a list of {len(own)} arrays; got {found}.")
-        pairs = enumerate(zip(arrays, own, strict=True))
-        return self._with_parameters([_check_like(f"arrays[{i}]", *pair) for i, pair in pairs])
+        checked = [
+            self._check_parameter(f"arrays[{i}]", array, i) for i, array in enumerate(arrays)
+        ]
+        return self._with_parameters(checked)
+
+    def vjp(
+        self,
+        X: Any,
+        *,
+        output: str | None = None,
+        device: Any = None,
+        shots: int | None = None,
+        random_state: RandomState = None,
+    ) -> tuple[np.ndarray, Callable[[Any], tuple[np.ndarray, Arrays]]]:
+        """The outputs, and a function that pulls their gradient back through the model.
+
+        This is the vector-Jacobian product, on which training and the framework wrappers stand.
+
+        Parameters
+        ----------
+        X : array
+            The inputs, as for calling the model.
+        output : {None, "probabilities"}, default None
+            ``"probabilities"`` makes a dissipative network give the probabilities of its output
+            qubits in place of density matrices. That also works with shots and on hardware.
+        device, shots, random_state
+            As in :func:`train`.
+
+        Returns
+        -------
+        outputs : ndarray
+            What calling the model gives.
+        pull_back : function
+            ``d_X, gradients = pull_back(d_outputs)`` turns a loss's gradient by the outputs into
+            its gradients by the inputs and the parameters. The latter are as in
+            :func:`value_and_grad`. For a complex array, a gradient means ``dL/dRe + i dL/dIm``.
+            ``d_X`` is that of the plain map, which is linear in a density matrix and quadratic in
+            a ket. It does not pass through the repair of a nearly valid state.
+
+        Examples
+        --------
+        >>> import pl_qnn as qnn
+        >>> layer = qnn.Dense(2, 1).with_parameters([[[2], [3]], [0]])
+        >>> outputs, pull_back = layer.vjp([[1, 10]])
+        >>> pull_back([[1]])
+        (array([[2., 3.]]), [array([[ 1.],
+               [10.]]), array([1.])])
+        """
+        reads, runner = self._check_output(output), Runner(device, shots, random_state)
+        inputs, single = self._check_inputs(X)
+        self._require_room(inputs, runner, gradients=True)
+        outputs, back = self._vjp_in_chunks(inputs, self.parameters, runner, reads)
+        shown = np.array(outputs[0] if single else outputs)  # the pull-back may need its own
+        # Kets may have come as columns, and their gradient goes back in the same shape.
+        is_column = getattr(X, "ndim", 0) > inputs.ndim - single
+
+        def pull_back(d_outputs: Any) -> tuple[np.ndarray, Arrays]:
+            array = check_array("d_outputs", d_outputs, real=reads == "vectors")
+            if array.shape != shown.shape:
+                raise ValueError(
+                    f"d_outputs must have the outputs' shape, {shown.shape}; got {array.shape}."
+                )
+            d_inputs, gradients = back(array.astype(outputs.dtype).reshape(outputs.shape), True)
+            d_inputs = d_inputs[0] if single else d_inputs
+            return d_inputs[..., None] if is_column else d_inputs, gradients
+
+        return shown, pull_back
+
+    def _check_output(self, output: Any) -> Reads:
+        """What the user's ``output`` argument asks for."""
+        own = self._default_loss.reads
+        options = (None, "probabilities") if own == "states" else (None,)
+        return "vectors" if check_option("output, for this model,", output, options) else own
+
+    def _check_parameter(self, name: str, value: Any, index: int) -> np.ndarray:
+        """The user's value for one of the parameters."""
+        own = self.parameters[index]
+        if own.dtype == complex:
+            return check_unitary(name, value, len(own).bit_length() - 1)
+        array = check_array(name, value, real=True)
+        if array.shape != own.shape:
+            raise ValueError(f"{name} must have shape {own.shape}; got {array.shape}.")
+        return array
 
     @abstractmethod
     def _with_parameters(self, arrays: Arrays) -> Self:
@@ -81,27 +165,68 @@ class Model(ABC):
     ) -> tuple[np.ndarray, PullBack]:
         """The outputs, and the way back. Nothing is spent on gradients until that is called."""
 
+    def _vjp_in_chunks(
+        self,
+        inputs: np.ndarray,
+        parameters: Arrays,
+        runner: Runner,
+        reads: Reads,
+        keep: bool = True,
+    ) -> tuple[np.ndarray, PullBack]:
+        """:meth:`_vjp` for a batch of any size.
+
+        A simulation of each chunk is repeated on the way back, so that memory does not grow with
+        the batch. Measurements cost more than memory, so with ``keep`` their pull-backs are kept.
+        """
+        chunks = self._chunks(inputs)
+        if len(chunks) == 1:
+            return self._vjp(inputs, parameters, runner, reads)
+        keep = keep and self._method(runner) is not Method.SIMULATION
+
+        def forward(chunk: slice, keep: bool) -> tuple[np.ndarray, Any]:
+            outputs, back = on_rows(chunk, self._vjp, inputs[chunk], parameters, runner, reads)
+            return outputs, back if keep else None
+
+        outputs, kept = zip(*(forward(chunk, keep) for chunk in chunks), strict=True)
+
+        def pull_back(d_outputs: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
+            d_inputs, total = [], [np.zeros_like(array) for array in parameters]
+            for chunk, back in zip(chunks, kept, strict=True):
+                d_part, gradients = on_rows(
+                    chunk, back or forward(chunk, True)[1], d_outputs[chunk], with_inputs
+                )
+                d_inputs.append(d_part)
+                total = [one + other for one, other in zip(total, gradients, strict=True)]
+            return np.concatenate(d_inputs) if with_inputs else None, total
+
+        return np.concatenate(outputs), pull_back
+
     def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
         """The outputs alone, for a checked batch of any size."""
         self._require_room(inputs, runner, gradients=False)
-        parts = []
-        for chunk in self._chunks(inputs):
-            try:
-                parts.append(self._vjp(inputs[chunk], self.parameters, runner, reads)[0])
-            except BadRow as error:
-                error.among(chunk)
-                raise
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return self._vjp_in_chunks(inputs, self.parameters, runner, reads, keep=False)[0]
 
     def _objective(self, X: Any, Y: Any, weights: Any, loss: Any, runner: Runner) -> Objective:
         """Check the user's data and loss. Objectives that share a runner share its budget."""
         loss = check_loss(loss, self._default_loss)
+        if loss.takes_batch and weights is not None:
+            raise ValueError(
+                "sample_weight cannot be used with a BatchLoss, which gives no loss per sample. "
+                "Weight the samples inside its function."
+            )
         inputs, single = self._check_inputs(X)
         samples = Samples.weighted(inputs, self._check_targets(Y, loss, single), weights)
         self._require_room(inputs, runner, gradients=True)
+        return self._objective_for(samples, loss, runner)
+
+    def _objective_for(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
+        """The objective on checked samples."""
+        if loss.takes_batch:
+            return BatchObjective(self, samples, loss, runner)
         return self._objective_on(samples, loss, runner)
 
     def _objective_on(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
+        """The same for a loss with one value per sample, where a family may know a cheaper way."""
         return Objective(self, samples, loss, runner)
 
     @abstractmethod
@@ -112,11 +237,6 @@ class Model(ABC):
         """The factor that the papers' update rule puts on each parameter's gradient."""
         return [1.0] * len(self.parameters)
 
-
-def _check_like(name: str, value: Any, own: np.ndarray) -> np.ndarray:
-    if own.dtype == complex:
-        return check_unitary(name, value, len(own).bit_length() - 1)
-    array = check_array(name, value, real=True)
-    if array.shape != own.shape:
-        raise ValueError(f"{name} must have shape {own.shape}; got {array.shape}.")
-    return array
+    def _stall_advice(self, result: "TrainingResult") -> str | None:
+        """What to warn of, if a run from this start ended by itself and got nowhere."""
+        return None

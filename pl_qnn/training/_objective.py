@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from pl_qnn._checks import check_array
-from pl_qnn._errors import BadRow, require_finite
+from pl_qnn._errors import NotFinite, on_rows, require_finite
 from pl_qnn.backends._method import Method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.states._validation import check_same_length
@@ -114,15 +114,30 @@ class Objective:
         return float(weights @ values), gradients
 
 
+class BatchObjective(Objective):
+    """The same for a loss that takes all samples of a step together."""
+
+    def evaluate(self, parameters: Arrays, rows: Rows, with_gradient: bool = True) -> Evaluation:
+        return super().evaluate(parameters, None if rows is None else np.sort(rows), with_gradient)
+
+    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+        outputs, pull_back = self.model._vjp_in_chunks(
+            samples.inputs, parameters, self.runner, self.loss.reads, keep=with_gradient
+        )
+        if self.runner.dry:  # the loss may not take the stand-in samples, and changes no circuit
+            return 0.0, lambda: pull_back(np.ones_like(outputs), False)[1]
+        value, slopes = self.loss.evaluate(outputs, samples.targets)
+        if not np.isfinite(value):
+            raise NotFinite("The loss is NaN or infinite.")
+
+        def gradients() -> Arrays:
+            require_finite(slopes, "The gradient of the loss")
+            return pull_back(slopes, False)[1]
+
+        return float(value), gradients
+
+
 def _among(rows: Any, evaluate: Callable[..., Evaluation], *arguments: Any) -> Evaluation:
     """An evaluation on some rows, whose errors number a row among all."""
-
-    def call(function: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return function(*arguments)
-        except BadRow as error:
-            error.among(rows)
-            raise
-
-    value, gradients = call(evaluate, *arguments)
-    return value, lambda: call(gradients)
+    value, gradients = on_rows(rows, evaluate, *arguments)
+    return value, lambda: on_rows(rows, gradients)

@@ -1,8 +1,8 @@
 """What the loop and an optimizer give each other."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from copy import deepcopy
+from dataclasses import asdict
 from functools import cached_property
 from math import isfinite
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
@@ -10,6 +10,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from pl_qnn._errors import NotFinite
+from pl_qnn.storage._codec import UsersCode
+from pl_qnn.storage._probes import attempt, probe_numbers
 from pl_qnn.training._geometry import Geometry
 from pl_qnn.training._objective import Arrays, Objective, Rows
 
@@ -86,16 +88,90 @@ class Step(NamedTuple):
     point: Point | None = None
 
 
-@dataclass(frozen=True)
-class Optimizer(ABC):
-    """Immutable settings and a rule. One object can serve any number of runs."""
+class Optimizer(UsersCode):
+    """The base of all optimizers. For one of your own, write :meth:`update`.
+
+    Keep settings on the object, and all that changes in the state. Then one object serves any
+    number of runs, and a checkpoint can resume a run: it stores the state, and never the code.
+
+    Examples
+    --------
+    >>> import pl_qnn as qnn
+    >>> class Momentum(qnn.Optimizer):
+    ...     def update(self, gradient, state):
+    ...         velocity = gradient if state is None else 0.9 * state["velocity"] + gradient
+    ...         return -0.1 * velocity, {"velocity": velocity}
+    >>> net = qnn.DissipativeNetwork([1, 1], random_state=0)
+    >>> bool(qnn.train(net, [[1, 0]], [[0, 1]], optimizer=Momentum()).losses[-1] < 1e-5)
+    True
+    """
 
     _needs_exact_loss: ClassVar[bool] = False
     _probes: ClassVar[int] = 0  # losses that a step measures in place of a gradient
 
-    @abstractmethod
+    def __init_subclass__(cls) -> None:
+        if "update" in vars(cls) and "_step" not in vars(cls):  # also if it extends one of ours
+            cls._step, cls._probes = Optimizer._step, 0  # type: ignore[method-assign]
+
+    def update(self, gradient: np.ndarray, state: Any) -> tuple[np.ndarray, Any]:
+        """Return the step to take, and the state for the next call.
+
+        Parameters
+        ----------
+        gradient : ndarray of shape (m,)
+            The gradients of ``model.parameters``, in order, as one real vector. A unitary has the
+            real and imaginary part of each entry of its gradient (see :func:`value_and_grad`).
+        state : dict or None
+            What the last call returned, or ``None`` on the first step.
+
+        Returns
+        -------
+        step : ndarray of shape (m,)
+            It is added to numbers. A unitary becomes ``expm(K) @ U``, where ``K`` is the
+            anti-Hermitian part of its share of the step.
+        state : dict of arrays and numbers
+        """
+        raise NotImplementedError(
+            f"{type(self).__name__} has no rule that needs the gradient alone. An optimizer of "
+            "your own must define update(self, gradient, state)."
+        )
+
     def _step(self, problem: Problem, point: Point, memory: Memory) -> Step | None:
         """Take one step from ``point``, or return ``None`` if no step lowers the loss."""
+        geometry, direction = problem.geometry, np.empty(problem.geometry.size)
+        order = geometry.parameter_order
+        # The copies let update work in place.
+        result = self.update(point.gradient[order], deepcopy(memory.get("state")))
+        direction[order], state = _check_update(type(self).__name__, result, geometry.size)
+        return Step(geometry.move(point.parameters, geometry.project(direction)), {"state": state})
 
     def _describe(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self)  # type: ignore[call-overload]
+
+    def _behaviour(self) -> np.ndarray | None:
+        def steps() -> list[np.ndarray]:
+            twin, state, taken = deepcopy(self), None, []
+            for gradient in 2 * probe_numbers(12, 8) - 1:
+                step, state = twin.update(gradient, state)
+                taken.append(np.array(step))
+            return taken
+
+        return attempt(steps)
+
+
+def _check_update(name: str, result: Any, size: int) -> tuple[np.ndarray, Any]:
+    if not (isinstance(result, tuple | list) and len(result) == 2):
+        raise TypeError(f"{name}.update must return a pair (step, state); got {type(result)}.")
+    step, state = np.asarray(result[0]), result[1]
+    if step.shape != (size,) or step.dtype.kind not in "fiu":
+        raise ValueError(
+            f"{name}.update must return a real step of the gradient's shape, ({size},); got "
+            f"{step.dtype} of shape {step.shape}."
+        )
+    if not np.isfinite(step).all():
+        raise NotFinite(f"The step of {name}.update is NaN or infinite.")
+    if not isinstance(state, dict | None):
+        raise TypeError(
+            f"{name}.update must return a dict of arrays as its state; got {type(state)}."
+        )
+    return step, state

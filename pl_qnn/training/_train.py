@@ -79,11 +79,14 @@ def train(
     model : DissipativeNetwork or QDNN
     X, Y : arrays
         Inputs and targets: states for a dissipative network, real rows for a QDNN.
-    loss : str or function, optional
+    loss : str, function or BatchLoss, optional
         For a dissipative network ``"infidelity"`` (the default) or ``"hilbert_schmidt"``. For a
         QDNN ``"squared_error"`` (the default) or ``"cross_entropy"``, which takes the outputs as
         logits. Or ``loss(outputs, targets)``, written for autograd, giving one value per sample.
-    optimizer : SteepestDescent, LBFGS, Adam or SPSA, optional
+        It may be given the samples in chunks, so it must treat each by itself. A loss that relates
+        them to each other is a :class:`BatchLoss`.
+    optimizer : Optimizer, optional
+        :class:`SteepestDescent`, :class:`LBFGS`, :class:`Adam`, :class:`SPSA` or one of your own.
         By default L-BFGS if the loss is exact and the batch is full, and otherwise Adam.
     max_iter : int, default 300
         The most optimizer steps.

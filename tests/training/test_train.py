@@ -159,7 +159,7 @@ def test_global_state_is_left_alone():
     [
         ({"loss": "mse"}, "'infidelity', 'hilbert_schmidt'"),
         ({"loss": "cross_entropy"}, "'infidelity', 'hilbert_schmidt'"),
-        ({"loss": lambda outputs, targets: anp.real(outputs).sum()}, "one real value a sample"),
+        ({"loss": lambda outputs, targets: anp.real(outputs).sum()}, "per sample.*BatchLoss"),
         ({"loss": lambda outputs, targets: np.linalg.eigvalsh(outputs)[:, 0]}, "autograd"),
         ({"optimizer": "adam"}, r"qnn\.Adam\(\)"),
         ({"optimizer": qnn.LBFGS(), "batch_size": 2}, "full batch"),

@@ -1,0 +1,105 @@
+"""The bridge to PyTorch: one ``autograd.Function`` for both passes."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from torch.autograd import forward_ad
+
+from pl_qnn.bridges._call import Call
+
+
+def as_array(value: Any) -> Any:
+    """A tensor. Python's floats stay in double precision."""
+    return value if isinstance(value, torch.Tensor) else torch.from_numpy(np.array(value))
+
+
+def bind(call: Call, *tensors: Any) -> tuple[Any, ...]:
+    """Run a pass, and record it for PyTorch's transforms."""
+    return _Pass.apply(call, *tensors)
+
+
+class _Pass(torch.autograd.Function):
+    @staticmethod
+    def forward(call: Call, *tensors: Any) -> tuple[Any, ...]:
+        results = map(torch.from_numpy, call.run([_to_numpy(tensor) for tensor in tensors]))
+        if call.wanted is None:
+            return tuple(result.to(tensors[0].device) for result in results)
+        return tuple(map(torch.Tensor.to, results, call.select(tensors)))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Sequence[Any], output: Any) -> None:
+        ctx.call, *tensors = inputs
+        ctx.save_for_backward(*tensors)
+        ctx.save_for_forward(*tensors)
+
+    @staticmethod
+    def backward(ctx: Any, *d_results: Any) -> tuple[Any, ...]:
+        tensors, back = ctx.saved_tensors, ctx.call.backward(ctx.needs_input_grad[1:])
+        if ctx.call.wanted is None:
+            gradients = bind(back, *tensors, *d_results)
+        else:
+            gradients = _pull_back(partial(_reference, ctx.call), back, tensors, d_results)
+        return None, *back.merge([None] * len(tensors), gradients)
+
+    @staticmethod
+    def jvp(ctx: Any, _: None, *tangents: Any) -> tuple[Any, ...]:
+        tensors = [forward_ad.unpack_dual(tensor).primal for tensor in ctx.saved_tensors]
+        back = ctx.call.backward(
+            [each.is_floating_point() or each.is_complex() for each in tensors]
+        )
+        function = partial(_reference, ctx.call)
+        # PyTorch turns forward mode off here, so jacfwd of jacfwd would lose terms in silence.
+        with forward_ad._set_fwd_grad_enabled(True):
+            # The tangents are the pull-back of the pull-back.
+            zeros = tuple(map(torch.zeros_like, function(*tensors)))
+            _, transpose = torch.func.vjp(partial(_pull_back, function, back, tensors), zeros)
+            return transpose(tuple(back.select(tangents)))[0]
+
+    @staticmethod
+    def vmap(info: Any, axes: Sequence[int | None], call: Call, *tensors: Any) -> tuple[Any, ...]:
+        pairs = zip(tensors, axes[1:], strict=True)
+        results = call.vmap(
+            [tensor if axis is None else tensor.movedim(axis, 0) for tensor, axis in pairs],
+            [axis is not None for axis in axes[1:]],
+            bind=bind,
+            broadcast=torch.broadcast_to,
+            loop=_loop,
+        )
+        return tuple(results), (0,) * len(results)
+
+
+def _to_numpy(tensor: Any) -> np.ndarray:
+    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
+
+
+def _loop(function: Callable[..., Any], tensors: list[Any]) -> list[Any]:
+    results = map(function, zip(*tensors, strict=True))
+    return [torch.stack(parts) for parts in zip(*results, strict=True)]
+
+
+def _reference(call: Call, *tensors: Any) -> tuple[Any, ...]:
+    """Either pass in PyTorch's own operations."""
+    arguments, d_outputs = call.split(tensors)
+
+    def forward(*arguments: Any) -> tuple[Any, ...]:
+        pairs = zip(call.reference(*arguments), call.function.outputs, strict=True)
+        return tuple(
+            each.to(torch.cdouble if row.is_complex else torch.double) for each, row in pairs
+        )
+
+    if call.wanted is None:
+        return forward(*arguments)
+    return _pull_back(forward, call, arguments, d_outputs)
+
+
+def _pull_back(
+    function: Callable[..., Any], back: Call, tensors: Sequence[Any], d_results: Sequence[Any]
+) -> tuple[Any, ...]:
+    """The gradients of the tensors that ``back`` wants."""
+    _, pull_back = torch.func.vjp(
+        lambda *selected: function(*back.merge(tensors, selected)), *back.select(tensors)
+    )
+    return pull_back(tuple(d_results))
