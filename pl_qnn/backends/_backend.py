@@ -1,5 +1,6 @@
 """``Backend``: a device, and how to use it."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
@@ -13,6 +14,7 @@ from pl_qnn._checks import (
     check_positive,
 )
 from pl_qnn.backends._devices import check_device, portable
+from pl_qnn.backends._mitigation import METHODS
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,34 +24,40 @@ class Backend:
     Parameters
     ----------
     device : str, device or None
-        A PennyLane device or its name. ``None`` is the fastest exact simulator, which with a noise
-        model is ``default.mixed``.
+        A PennyLane device or its name. ``None`` is this package's own exact simulator, with or
+        without a noise model.
     reset : {"auto", "measure", "channel", "fresh"}, default "auto"
         How a dissipative network discards qubits: by a mid-circuit reset, by a reset channel, or
         by taking new wires. ``"auto"`` takes the first of these that the device supports.
     gradient : {"auto", "adjoint", "parameter-shift", "finite-diff"}, default "auto"
         ``"auto"`` is the adjoint method where there is one, and otherwise the shift rule.
     noise_model : pennylane.NoiseModel, optional
-        Applied to every circuit. A gate that it does not name is broken into ``Rot``, ``RX``,
-        ``RY``, ``RZ`` and ``CNOT`` if it names one of those.
+        Noise for every circuit. A gate that the model names is kept whole, and any other is broken
+        up until named gates show; see :doc:`/noise`.
+    mitigation : {"readout", "zne"}, a list of both, or None, default None
+        Estimate what a device without errors would give. ``"readout"`` measures how often each
+        qubit is misread and corrects for it, at two more circuits per batch. ``"zne"`` is
+        zero-noise extrapolation: each circuit also runs with three and five times the gates. See
+        :ref:`mitigation`.
     max_circuits : int, optional
-        The most circuits sent at once. By default 1 on devices that make a job of each circuit
-        anyway, so that a fault repeats no finished job, and 2,000 elsewhere.
+        The most circuits per job. By default this is what IBM or Braket allows, and 2,000 on other
+        devices.
     retries : int, default 4
-        How often a batch is sent again after a fault that may pass.
+        How often a job is sent again after it failed for a reason that may pass, and how often in
+        a row a failed poll of a job is repeated.
     retry_wait : float, default 1.0
-        Seconds before the first retry. Each further wait is twice as long.
+        The seconds before the first retry. Each further wait is twice as long.
     shot_budget : int, optional
-        The most shots that one call of ``train``, ``fit`` or ``predict`` may send. Shots of failed
-        attempts count, since a provider may bill them.
+        The most shots that one call of ``train``, ``fit`` or ``predict`` may send. The shots of
+        mitigation count, and so do those of failed attempts, since a provider may bill them.
     overlap : {"undo", "swap-test"}, default "undo"
         How the fidelity with a pure target is measured: by undoing the target's preparation and
         counting zeros, or by the swap test, which takes more wires and is noisier.
     mixed_states : {"auto", "purification", "mixture"}, default "auto"
-        How a density matrix is prepared: on twice the wires, or as one circuit for each
-        eigenvector. ``"auto"`` purifies if the device has the wires.
+        How a density matrix is prepared: on twice the wires, or as one circuit per eigenvector.
+        ``"auto"`` purifies if the device has the wires.
     finite_step : float, optional
-        The step of ``"finite-diff"``. By default 1e-7 when exact and 0.1 with shots.
+        The step of ``"finite-diff"``. By default it is 1e-7 when exact, and 0.1 with shots.
 
     Examples
     --------
@@ -65,6 +73,7 @@ class Backend:
     reset: str = "auto"
     gradient: str = "auto"
     noise_model: Any = None
+    mitigation: str | Sequence[str] | None = None
     max_circuits: int | None = None
     retries: int = 4
     retry_wait: float = 1.0
@@ -92,6 +101,23 @@ class Backend:
                 f"noise_model must be a pennylane.NoiseModel; got {type(self.noise_model)}. "
                 "qml.from_qiskit_noise converts one of Qiskit's."
             )
+        if isinstance(self.mitigation, list | tuple | set | frozenset):
+            chosen = [check_option("mitigation", each, METHODS) for each in self.mitigation]
+            object.__setattr__(self, "mitigation", tuple(sorted(set(chosen))) or None)
+        else:
+            check_option("mitigation", self.mitigation, (*METHODS, None))
+        if self.mitigation and self.gradient == "adjoint":
+            raise ValueError(
+                "gradient='adjoint' cannot be used with mitigation, which works on measured "
+                "circuits; use 'parameter-shift'."
+            )
+
+    @property
+    def _mitigation(self) -> tuple[str, ...]:
+        """The methods, in one order however they were given."""
+        return (
+            (self.mitigation,) if isinstance(self.mitigation, str) else (*(self.mitigation or ()),)
+        )
 
     def __repr__(self) -> str:
         options = [(field, getattr(self, field.name)) for field in fields(self)[1:]]

@@ -1,12 +1,26 @@
 """A runner that makes a call's circuits and sends none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
+from pl_qnn.backends._jobs import pack
 from pl_qnn.backends._runner import Runner
+from pl_qnn.backends._workload import Workload
+from pl_qnn.backends.providers._provider import Compiled
+
+
+@dataclass
+class CountedStream:
+    """What one call of ``stream`` would have sent."""
+
+    n_tapes: int = 0
+    circuits: list[Compiled] = field(default_factory=list)
+    calibrations: list[Compiled] = field(default_factory=list)  # those of one batch
 
 
 class Counter(Runner):
@@ -16,29 +30,51 @@ class Counter(Runner):
 
     def __init__(self, device: Any, shots: int | None) -> None:
         super().__init__(device, shots, random_state=0)
-        self.wires = 0
-        self.totals = [0, 0, 0]  # gates, circuits, shots
+        self.wires = self.two_qubit_gates = 0
+        self.streams: list[CountedStream] = []
+        self._shapes: set[Any] = set()
 
-    def require_shots(self, n_shots: int) -> None:
-        """Counting spends nothing."""
+    def stream(self, tapes: Iterable[Any]) -> Iterator[Any]:
+        self.streams.append(counted := CountedStream())
+        remaining = iter(tapes)
+        while batch := list(islice(remaining, self.batch_size)):
+            workload = self._workload(batch)
+            self._count(workload, counted)
+            yield from (plan.blank(self.shots) for plan in workload.plans)
 
-    def _send(self, tapes: list[Any]) -> Sequence[Any]:
-        device = self._device_with(self._n_wires, seed=0)
-        config = qml.devices.ExecutionConfig(mcm_config=qml.devices.MCMConfig(**self.options))
-        config = device.setup_execution_config(config, tapes[0])
-        for tape in device.preprocess_transforms(config)(tapes)[0]:
-            self.wires = max(self.wires, len(tape.wires))
-            counts = (len(tape.operations), 1, tape.shots.total_shots or 0)
-            self.totals = [total + count for total, count in zip(self.totals, counts, strict=True)]
-        return [_blank(tape) for tape in tapes]
+    def cost(self, stream: CountedStream, n_tapes: int) -> list[int]:
+        """The gates, circuits, shots and jobs of a stream like this one, with ``n_tapes`` tapes."""
+        n_full, rest = divmod(n_tapes, self.batch_size)
+        full, last = (self._cost_of_batch(stream, n) for n in (n_full and self.batch_size, rest))
+        return [n_full * of_full + of_last for of_full, of_last in zip(full, last, strict=True)]
 
+    def _cost_of_batch(self, stream: CountedStream, n_tapes: int) -> list[int]:
+        if not n_tapes:
+            return [0, 0, 0, 0]
+        circuits = islice(cycle(stream.circuits), len(stream.circuits) * n_tapes // stream.n_tapes)
+        jobs = pack([*circuits, *stream.calibrations], self.limits)
+        sent = [circuit for job in jobs for circuit in job.circuits]
+        shots = sum(job.shots for job in jobs)
+        return [sum(circuit.n_gates for circuit in sent), len(sent), shots, len(jobs)]
 
-def _blank(tape: Any) -> Any:
-    """Zeros, in the shapes of the tape's results."""
-    shapes = [each.shape(tape.shots.total_shots, len(tape.wires)) for each in tape.measurements]
-    kinds = [each.numeric_type for each in tape.measurements]
-    results = tuple(map(np.zeros, shapes, kinds))
-    return results[0] if len(results) == 1 else results
+    def _count(self, workload: Workload, counted: CountedStream) -> None:
+        for circuit in workload.circuits:  # a shifted angle changes the count only in a compiler
+            shape = tuple((op.name, len(op.wires)) for op in circuit.tape.operations), circuit.size
+            if shape not in self._shapes:
+                self._shapes.add(shape)
+                count = self.provider.two_qubit_gates(circuit)
+                self.two_qubit_gates = max(self.two_qubit_gates, count)
+        self.wires = max(self.wires, *(len(each.tape.wires) for each in workload.circuits))
+        counted.n_tapes += len(workload.plans)
+        counted.circuits += self._summaries(workload.circuits)
+        counted.calibrations = counted.calibrations or self._summaries(workload.calibrations)
+
+    def _summaries(self, circuits: list[Compiled]) -> list[Compiled]:
+        counts = self.provider.gate_counts(circuits) if circuits else []
+        return [
+            circuit._replace(tape=None, native=None, n_gates=count)
+            for circuit, count in zip(circuits, counts, strict=True)
+        ]
 
 
 class NoiseRecorder(Counter):
@@ -48,9 +84,8 @@ class NoiseRecorder(Counter):
         super().__init__(device, shots)
         self.channels: list[Any] = []
 
-    def _send(self, tapes: list[Any]) -> Sequence[Any]:
-        for op in (op for tape in tapes for op in tape.operations):
+    def _count(self, workload: Workload, counted: CountedStream) -> None:
+        for op in (op for circuit in workload.unfolded for op in circuit.tape.operations):
             if isinstance(op, qml.operation.Channel):
                 action = sum(np.kron(k, np.conj(k)) for k in op.kraus_matrices())
                 self.channels.append([str(op.wires.tolist()), np.asarray(action, complex)])
-        return [_blank(tape) for tape in tapes]

@@ -1,14 +1,11 @@
-"""What each PennyLane device can do, and how to make, seed and copy one."""
+"""What each PennyLane device can do, and how to check and copy one."""
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
 from typing import Any
 
-import numpy as np
 import pennylane as qml
 
 from pl_qnn._checks import suggestion
@@ -16,6 +13,7 @@ from pl_qnn._checks import suggestion
 _PACKAGES = {
     "qiskit.": "the qiskit extra of pl-qnn (pennylane-qiskit)",
     "braket.": "the braket extra of pl-qnn (amazon-braket-pennylane-plugin)",
+    "cirq.": "the package pennylane-cirq",
     "lightning.kokkos": "the package pennylane-lightning-kokkos",
     "lightning.gpu": "the package pennylane-lightning-gpu",
 }
@@ -32,11 +30,21 @@ class Traits:
     channels: bool = False
     seed_keyword: str | None = None
     amplitudes_per_wire: int = 1  # 2 for a local ket, 4 for a density matrix
-    one_job_a_circuit: bool = False
+    levels: int = 2
+    branches: bool = False  # follows both outcomes of a reset, by tree traversal
+    prepares_states: bool = True  # False: StatePrep must come as gates
+    optimises: bool = False  # has a compiler, out of our reach, that merges gates
+    pays_per_job: bool = False
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Keywords for PennyLane. Its other ways to reset take more wires or 100 times as long."""
+        return {"mcm_method": "tree-traversal"} if self.branches else {}
 
 
 _STATE_VECTOR = Traits(known=True, seed_keyword="seed", amplitudes_per_wire=2)
-_TREE_TRAVERSAL = replace(_STATE_VECTOR, resets=("measure", "fresh"))
+_TREE_TRAVERSAL = replace(_STATE_VECTOR, resets=("measure", "fresh"), branches=True)
+_QISKIT = replace(_STATE_VECTOR, needs_shots=True, seed_keyword="seed_simulator", optimises=True)
 _TRAITS = {
     "default.qubit": _TREE_TRAVERSAL,
     "lightning.qubit": _TREE_TRAVERSAL,
@@ -46,11 +54,15 @@ _TRAITS = {
     "default.mixed": replace(
         _STATE_VECTOR, resets=("channel", "fresh"), channels=True, amplitudes_per_wire=4
     ),
-    "qiskit.aer": replace(_STATE_VECTOR, needs_shots=True, seed_keyword="seed_simulator"),
-    "qiskit.basicsim": replace(_STATE_VECTOR, needs_shots=True, seed_keyword="seed_simulator"),
-    "qiskit.remote": Traits(known=True, needs_shots=True, one_job_a_circuit=True),
+    "default.qutrit": Traits(known=True, levels=3, amplitudes_per_wire=3),
+    "default.qutrit.mixed": replace(_STATE_VECTOR, levels=3, channels=True, amplitudes_per_wire=9),
+    "qiskit.aer": _QISKIT,
+    "qiskit.basicsim": _QISKIT,
+    "qiskit.remote": Traits(known=True, needs_shots=True, prepares_states=False, pays_per_job=True),
     "braket.local.qubit": replace(_STATE_VECTOR, seed_keyword=None),
-    "braket.aws.qubit": Traits(known=True, one_job_a_circuit=True),
+    "braket.aws.qubit": Traits(known=True, pays_per_job=True),
+    "cirq.simulator": replace(_STATE_VECTOR, seed_keyword=None, prepares_states=False),
+    "cirq.mixedsimulator": Traits(prepares_states=False, amplitudes_per_wire=4),
 }
 
 
@@ -79,8 +91,8 @@ def traits_of(device: Any) -> Traits:
     traits = _TRAITS.get(name_of(device), Traits())
     if getattr(device, "_is_state_backend", False):  # Aer, made to return its state
         traits = replace(traits, needs_shots=False)
-    if getattr(device, "parallel", False):  # Braket, made to submit batches
-        traits = replace(traits, one_job_a_circuit=False)
+    if name_of(device) == "qiskit.remote" and "reset" in device.backend.operation_names:
+        traits = replace(traits, resets=("measure", "fresh"))
     return replace(traits, channels=True) if supports(device, "DepolarizingChannel") else traits
 
 
@@ -90,58 +102,21 @@ def supports(device: Any, operation: str) -> bool | None:
     return operation in declared if declared else None
 
 
-def create(name: str, n_wires: int, seed: int) -> Any:
-    """A new device. Without a seed of its own it would draw one from NumPy's global generator."""
-    keyword = traits_of(name).seed_keyword
-    return qml.device(name, wires=n_wires, **({keyword: seed} if keyword else {}))
+def default_device(levels: int, *, noisy: bool) -> str:
+    """The device that ``None`` stands for when real circuits are needed."""
+    if levels == 3:
+        return "default.qutrit.mixed" if noisy else "default.qutrit"
+    return "default.mixed" if noisy else "lightning.qubit"
 
 
-@contextmanager
-def reseeded(device: Any, seed: int) -> Iterator[None]:
-    """Make a simulator object sample from ``seed`` for a while, then leave it as it was.
-
-    PennyLane has no public way to do so. A device that is built otherwise keeps its own sampling.
-    """
-    generator = getattr(device, "_rng", None)
-    if isinstance(generator, np.random.Generator):
-        bits = generator.bit_generator  # changed in place: Lightning's state vector shares it
-        own_state, bits.state = bits.state, type(bits)(seed).state
-        try:
-            yield
-        finally:
-            bits.state = own_state
-    elif traits_of(device).seed_keyword == "seed_simulator":
-        target = device.target_device
-        own_arguments, target.run_args = target.run_args, target.run_args | {"seed_simulator": seed}
-        try:
-            yield
-        finally:
-            target.run_args = own_arguments
-    else:
-        yield
+def wire_map(device: Any) -> dict[int, Any]:
+    """From our wires ``0..n-1`` to the device's labels; empty if those are the same numbers."""
+    labels = getattr(device, "wires", None)
+    is_plain = labels is None or set(labels) == set(range(len(labels)))
+    return {} if is_plain else dict(enumerate(labels))
 
 
-def can_be_seeded(device: Any) -> bool:
-    """Whether :func:`create` or :func:`reseeded` fixes this device's shots."""
-    has_generator = isinstance(getattr(device, "_rng", None), np.random.Generator)
-    return has_generator or traits_of(device).seed_keyword is not None
-
-
-def seeded_twin(device: Any, seed: int) -> Any:
-    """A copy of a device that samples from ``seed`` for good, and reports to the same tracker."""
-    if not can_be_seeded(device):
-        return device
-    twin = sampler = copy.copy(portable(device))
-    if traits_of(device).seed_keyword == "seed_simulator":
-        twin._device = sampler = copy.copy(device.target_device)
-        sampler.run_args = sampler.run_args | {"seed_simulator": seed}
-    else:
-        twin._rng = np.random.default_rng(seed)
-    sampler.tracker = _TrackerOf(device)
-    return twin
-
-
-class _TrackerOf:
+class TrackerOf:
     """Whichever tracker a device has now: ``qml.Tracker(device)`` gives it a new one."""
 
     def __init__(self, device: Any) -> None:

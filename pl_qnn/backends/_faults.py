@@ -6,17 +6,28 @@ wording: ``IBMNotAuthorizedError``, ``RequestsApiError.status_code``, botocore's
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from pennylane.exceptions import DeviceError, QuantumFunctionError, WireError
 
+from pl_qnn._errors import DeviceFailure
+
 _REFUSAL = re.compile(
     r"authori[sz]|authenticat|credential|\btoken\b|ExpiredToken|api.?key|access.?denied|forbidden"
-    r"|account(s|NotFound)?Error|ValidationException|ResourceNotFound|Retired|MaxTimeout|\b40[13]\b",
+    r"|account(s|NotFound)?Error|ValidationException|ResourceNotFound|Retired|MaxTimeout|\b40[13]\b"
+    r"|compil|transpil|cancell?ed|ran too long",
     re.IGNORECASE,
 )
+_THROTTLING = r"throttl|rate.?(limit|exceeded)|too many requests"
 _HICCUP = re.compile(
-    r"time.?out|timed out|throttl|rate.?limit|too many requests|unavailable|temporar|try again"
-    r"|transient|connection|\b(429|50[0234])\b",
+    rf"{_THROTTLING}|time.?out|timed out|unavailable|temporar|try again|\bretry\b|transient"
+    r"|connection\b|ConnectionError|internal.?(serv\w+.?)?(error|exception|failure)|maintenance"
+    r"|\b(429|50[0234])\b",
+    re.IGNORECASE,
+)
+_NO_ANSWER = re.compile(
+    r"read.?time|ConnectionClosed|ConnectionReset|connection aborted|RemoteDisconnected|\b504\b"
+    r"|^TimeoutError",
     re.IGNORECASE,
 )
 _PASSING_STATUSES = (408, 429)
@@ -26,26 +37,66 @@ _MISTAKES = (
 )
 
 
-def may_pass(error: BaseException) -> bool:
-    """Whether the same circuits might run if they are sent again. An unknown fault might."""
+def may_pass(error: BaseException, if_unknown: bool = True) -> bool:
+    """Whether the same circuits might run if they are sent again."""
     for cause in _causes(error):
         if isinstance(cause, ConnectionError | TimeoutError):
             return True
-        status = _http_status(cause)
-        text = f"{type(cause).__name__} {cause}"
+        status, text = _http_status(cause), _describe(cause)
         if isinstance(cause, PermissionError) or _REFUSAL.search(text):
             return False
         if status is not None and status >= 400:
-            return status >= 500 or status in _PASSING_STATUSES or bool(_HICCUP.search(text))
-    if isinstance(error, DeviceError):  # PennyLane's word for "unsupported", but plugins borrow it
-        return bool(_HICCUP.search(str(error)))
-    return not isinstance(error, _MISTAKES)
+            is_throttled = re.search(_THROTTLING, text, re.IGNORECASE)  # Amazon says so with a 400
+            return status >= 500 or status in _PASSING_STATUSES or bool(is_throttled)
+    if isinstance(error, _MISTAKES):
+        return False
+    # DeviceError is PennyLane's word for "unsupported", but plugins borrow it.
+    is_unknown = if_unknown and not isinstance(error, DeviceError)
+    return is_unknown or bool(_HICCUP.search(_describe(error)))
+
+
+def may_have_arrived(error: BaseException) -> bool:
+    """Whether a request went out and only its answer was lost, so that the job may exist."""
+    return any(
+        _http_status(cause) == 504 or _NO_ANSWER.search(_describe(cause))
+        for cause in _causes(error)
+    )
+
+
+def as_failure(what: str, error: BaseException, passing: bool = False) -> DeviceFailure:
+    """A provider's error as ours, in its own words."""
+    failure = DeviceFailure(f"{what}: {_describe(error)}" if what else _describe(error), passing)
+    failure.__cause__ = error
+    return failure
+
+
+def job_failure(
+    job_id: str,
+    reason: Any,
+    *,
+    cancelled: bool = False,
+    passing: bool | None = None,
+    cause: BaseException | None = None,
+) -> DeviceFailure:
+    """A job that ended without results. Unless ``passing`` is given, its ``reason`` decides."""
+    if passing is None:
+        error = reason if isinstance(reason, BaseException) else RuntimeError(reason)
+        passing = not cancelled and may_pass(error, if_unknown=False)
+    ending = "was cancelled" if cancelled else "ended in an error"
+    failure = DeviceFailure(f"job {job_id} {ending}: {reason or 'no reason was given'}", passing)
+    failure.__cause__ = cause
+    return failure
+
+
+def _describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
 
 
 def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    """IBM raises its errors again ``from None``, which leaves the first only as the context."""
     while error is not None:
         yield error
-        error = error.__cause__
+        error = error.__cause__ or (error.__context__ if error.__suppress_context__ else None)
 
 
 def _http_status(error: BaseException) -> int | None:

@@ -1,34 +1,36 @@
-"""Sending circuits to a device: its wires, noise, seeds, batches, retries and the shot budget."""
+"""One call's use of a device: its wires, noise, seeds and shot budget."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
+from math import ceil
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
 from pl_qnn._checks import RandomState, check_optional_integer, check_random_state, warn
-from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
+from pl_qnn._errors import ShotBudgetExceeded
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends._backend import Backend
-from pl_qnn.backends._devices import (
-    can_be_seeded,
-    create,
-    name_of,
-    reseeded,
-    seeded_twin,
-    supports,
-    traits_of,
-)
-from pl_qnn.backends._faults import may_pass
-from pl_qnn.backends._noise import with_noise
-from pl_qnn.backends._synthesis import elementary
+from pl_qnn.backends._devices import default_device, name_of, traits_of
+from pl_qnn.backends._draft import Draft
+from pl_qnn.backends._jobs import Dispatcher, pack
+from pl_qnn.backends._mitigation import SCALES
+from pl_qnn.backends._noise import CircuitNoise
+from pl_qnn.backends._qnode import make_qnode
+from pl_qnn.backends._readout import ReadoutPlan
+from pl_qnn.backends._seeding import can_be_seeded
+from pl_qnn.backends._workload import Workload
+from pl_qnn.backends.providers import provider_for
+from pl_qnn.backends.providers._provider import Limits, Provider
 
-_MAX_CIRCUITS = 2000
+_BATCH_SIZE = 2000  # tapes that are held in memory at once; also the default of max_circuits
 _STATE_COPIES = 2  # a simulator holds its state and at least one working copy
+_BRAKET_DEFAULT_SHOTS = 1000
+_UNITS = {2: "qubits", 3: "qutrits"}
 _DEFAULT = Backend(None)
 
 
@@ -41,11 +43,7 @@ class Runner:
         if not isinstance(device, Backend):
             device = _DEFAULT if device is None else Backend(device)
         self.backend: Backend = device
-        noiseless = device.noise_model is None
-        default = "lightning.qubit" if noiseless else "default.mixed"
-        self._device = default if device.device is None else device.device
-        self.name = name_of(self._device)
-        self.traits = traits_of(self._device)
+        self._use(device.device, levels=2)
         self.shots = self._check_shots(shots)
         self.shots_spent = 0
         self._seeded = random_state is not None
@@ -53,30 +51,65 @@ class Runner:
             self.rng = check_random_state(random_state)
             if self.shots and not self.dry and not can_be_seeded(self._device):
                 warn(f"random_state does not fix the shots of {self.name}, which takes no seed.")
-        self._n_wires = 1
+        if device.mitigation:
+            self.provider.check_mitigation(device._mitigation)
+        self._plans: dict[tuple[int | None, ...], ReadoutPlan] = {}
+        self._has_warned_of_errors = False
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """Without a seed it waits for its first use, since making one slows a small exact step."""
         return np.random.default_rng()
 
+    @cached_property
+    def provider(self) -> Provider:
+        """What compiles and submits the circuits."""
+        return provider_for(self._device, sampled=self.shots is not None, seeded=self._seeded)
+
+    @cached_property
+    def noise(self) -> CircuitNoise | None:
+        """The noise model, ready to be applied."""
+        model = self.backend.noise_model
+        return None if model is None else CircuitNoise(model)
+
     @property
     def finite_step(self) -> float:
         """The step of finite differences."""
         return self.backend.finite_step or (1e-7 if self.shots is None else 0.1)
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """Keywords for a QNode with resets."""
+        return self.traits.options
+
     @cached_property
     def reset(self) -> str:
         """How discarded qubits are dealt with: "measure", "channel" or "fresh"."""
-        chosen, offered = self.backend.reset, self.traits.resets
-        if chosen == "auto":
-            return offered[0]
-        if self.traits.known and chosen not in offered:
+        return self._choose_reset(self.traits.resets, self.name)
+
+    @property
+    def qnode_reset(self) -> str:
+        """The same in a QNode. It goes through the plugin, which may not know a chip's reset."""
+        if self.traits.pays_per_job:
+            return self._choose_reset(("fresh",), f"a QNode of {self.name}")
+        return self.reset
+
+    def require_levels(self, levels: int) -> None:
+        """Refuse a device whose wires have another number of levels. ``None`` finds one."""
+        if levels not in _UNITS:
             raise ValueError(
-                f"reset={chosen!r} does not work on {self.name}; use 'auto' or one of "
-                f"{', '.join(map(repr, offered))}."
+                f"No PennyLane device runs circuits with levels={levels}. Use device=None, without "
+                "a noise model or mitigation."
             )
-        return chosen
+        if self.backend.device is None:
+            self._use(None, levels)
+        if self.traits.levels != levels and (self.traits.known or self.backend.mitigation):
+            raise ValueError(
+                f"{self.name} runs {_UNITS[self.traits.levels]}, and this model has "
+                f"{_UNITS[levels]}. Use device=None or {default_device(levels, noisy=False)!r}."
+            )
+        if levels != 2 and self.backend.mitigation:
+            raise ValueError(f"mitigation works on qubits, and this model has {_UNITS[levels]}.")
 
     def has_wires(self, n_wires: int) -> bool:
         """Whether circuits of this width fit on the device."""
@@ -91,100 +124,148 @@ class Runner:
             )
         if not self.dry:
             n_bytes = _STATE_COPIES * COMPLEX_BYTES * self.traits.amplitudes_per_wire**n_wires
-            require_memory(n_bytes, f"Simulating {n_wires} qubits on {self.name}")
-        self._n_wires = max(self._n_wires, n_wires)
+            unit = _UNITS[self.traits.levels]
+            require_memory(n_bytes, f"Simulating {n_wires} {unit} on {self.name}")
 
     def require_shots(self, n_shots: int) -> None:
-        """Raise if this many more shots would pass the budget."""
+        """Raise if circuits with this many shots, and their mitigation, would pass the budget."""
+        methods = self.backend._mitigation
+        folded = n_shots * (len(SCALES) if "zne" in methods else 1)
+        calibration = 2 * (self.shots or 0) if n_shots and "readout" in methods else 0
+        self._require_budget(folded + calibration)
+
+    def charge(self, n_shots: int) -> None:
+        """Take shots from the budget, before they are used."""
+        self._require_budget(n_shots)
+        self.shots_spent += n_shots
+
+    def qnode(self, function: Callable[..., Any], n_wires: int, **options: Any) -> Any:
+        """A QNode of a quantum function on wires ``0..n_wires-1``, with the shots and the noise."""
+        if self.backend.mitigation:
+            raise ValueError(
+                "A QNode cannot apply mitigation. Call the model with this device, or ask for the "
+                "QNode on a Backend without mitigation."
+            )
+        if not self.has_wires(n_wires):  # memory is no concern yet: it may only be drawn
+            self.require_wires(n_wires)
+        seed = int(self.rng.integers(2**31))  # also without shots, which a QNode can get later
+        return make_qnode(
+            function,
+            self._device,
+            n_wires,
+            seed=seed,
+            reseed=self._seeded,
+            noise_model=self.backend.noise_model,
+            shots=self.shots,
+            **options,
+        )
+
+    def stream(self, tapes: Iterable[Any]) -> Iterator[Any]:
+        """The result of each tape. Tapes are made as they are needed; call ``require_wires`` first.
+
+        A tape ends in one ``probs``, or in several ``expval``, whose results come as one array.
+        Observables that do not commute take several circuits, and each gets the tape's shots.
+        """
+        remaining = iter(tapes)
+        while batch := list(islice(remaining, self.batch_size)):
+            yield from self._send(self._workload(batch))
+
+    @cached_property
+    def limits(self) -> Limits:
+        """Those of the provider, and ``max_circuits``."""
+        own = self.provider.limits
+        most = self.backend.max_circuits or (None if self.traits.pays_per_job else _BATCH_SIZE)
+        return replace(own, circuits_per_job=min(own.circuits_per_job, most)) if most else own
+
+    @property
+    def batch_size(self) -> int:
+        """How many tapes are taken at once: enough to fill a whole number of jobs."""
+        per_job = self.backend.max_circuits or 1
+        return per_job * ceil(_BATCH_SIZE / per_job)
+
+    def _send(self, workload: Workload) -> Iterable[Any]:
+        jobs = pack([*workload.circuits, *workload.calibrations], self.limits)
+        self._require_budget(sum(job.shots for job in jobs))  # part of a batch is of no use
+        dispatcher = Dispatcher(self.provider, self.backend, self.charge, self._draw_seed)
+        return workload.finish(dispatcher.run(jobs))
+
+    def _workload(self, tapes: list[Any]) -> Workload:
+        with self.noise.one_pass() if self.noise and not self.dry else nullcontext():
+            plans = [self._plan(tape) for tape in tapes]
+            drafts = [d for pair in zip(tapes, plans, strict=True) for d in self._drafts(*pair)]
+        workload = Workload(plans, drafts, self.provider, self.backend._mitigation, self.shots)
+        self._warn_of_gate_errors(workload)
+        return workload
+
+    def _drafts(self, tape: Any, plan: ReadoutPlan) -> list[Draft]:
+        gates, noisy = tape.operations, None
+        if self.noise:
+            pairs = self.noise.on_gates(gates)
+            gates, noisy = [gate for gate, _ in pairs], [ops for _, ops in pairs]
+            self._require_channels(op for ops in noisy for op in ops)
+        return [Draft(gates, reading, tape.shots.total_shots, noisy) for reading in plan.readings]
+
+    def _plan(self, tape: Any) -> ReadoutPlan:
+        """Kept by the identity of the measurements, which the plan keeps alive."""
+        measurements, shots = tape.measurements, tape.shots.total_shots
+        key = (shots is None, *map(id, measurements))
+        if key not in self._plans:
+            groups = [(range(len(measurements)), ())]
+            if self.noise:
+                groups = self.noise.on_measurements(measurements)
+                self._require_channels(op for _, ops in groups for op in ops)
+            whole = not (shots or self.backend.mitigation or self.traits.pays_per_job)
+            if len(self._plans) >= _BATCH_SIZE:
+                self._plans.clear()
+            self._plans[key] = ReadoutPlan(measurements, groups, shots, whole)
+        return self._plans[key]
+
+    def _require_channels(self, operations: Iterable[Any]) -> None:
+        lacks_them = self.traits.known and not self.traits.channels
+        if lacks_them and any(isinstance(op, qml.operation.Channel) for op in operations):
+            mixed = default_device(self.traits.levels, noisy=True)
+            raise ValueError(
+                f"noise_model adds channels, which {self.name} cannot run. Use {mixed!r}."
+            )
+
+    def _warn_of_gate_errors(self, workload: Workload) -> None:
+        if self._has_warned_of_errors or not self.traits.pays_per_job:
+            return
+        worst = max(workload.unfolded, key=self.provider.chance_of_error)
+        chance = self.provider.chance_of_error(worst)
+        if chance > 0.5:
+            self._has_warned_of_errors = True
+            warn(
+                f"A circuit has {self.provider.two_qubit_gates(worst):,} two-qubit gates on "
+                f"{self.name}. By the chip's own error rates, {chance:.0%} of its shots will "
+                "suffer a gate error, so the results will be mostly noise. Use a smaller circuit: "
+                "perceptron='shallow' and fewer or narrower layers for a dissipative network, or "
+                "a smaller depth and fewer qubits for a quantum layer."
+            )
+
+    def _require_budget(self, n_shots: int) -> None:
         budget = self.backend.shot_budget
-        if budget is not None and self.shots_spent + n_shots > budget:
+        if budget is not None and not self.dry and self.shots_spent + n_shots > budget:
             raise ShotBudgetExceeded(
                 f"The next circuits need {n_shots:,} shots, and {budget - self.shots_spent:,} of "
                 f"the shot_budget of {budget:,} are left."
             )
 
-    def charge(self, n_shots: int) -> None:
-        """Take shots from the budget, before they are used."""
-        self.require_shots(n_shots)
-        self.shots_spent += n_shots
+    def _use(self, device: Any, levels: int) -> None:
+        noisy = self.backend.noise_model is not None
+        self._device = default_device(levels, noisy=noisy) if device is None else device
+        self.name, self.traits = name_of(self._device), traits_of(self._device)
 
-    def qnode(self, function: Callable[..., Any], n_wires: int, **options: Any) -> Any:
-        """A QNode of a quantum function on wires ``0..n_wires-1``, with the shots and the noise."""
-        if not self.has_wires(n_wires):  # memory is no concern yet: it may only be drawn
-            self.require_wires(n_wires)
-        seed = int(self.rng.integers(2**31))  # also without shots, which a QNode can get later
-        device = self._device_with(n_wires, seed)
-        if self._seeded and device is self._device:
-            device = seeded_twin(device, seed)
-        qnode = qml.QNode(function, device, shots=self.shots, **options)
-        if self.backend.noise_model is not None:
-            qnode = qml.transform(with_noise)(qnode, self.backend.noise_model)
-        return qml.map_wires(qnode, self._wire_map) if self._wire_map else qnode
-
-    def execute(self, tapes: Sequence[Any]) -> list[Any]:
-        """The result of each circuit. None is sent unless all fit the device and the budget."""
-        if tapes:
-            self.require_wires(1 + max(max(tape.wires, default=0) for tape in tapes))
-        self.require_shots(_count_shots(tapes))
-        return list(self.stream(tapes))
-
-    def stream(self, tapes: Iterable[Any]) -> Iterator[Any]:
-        """The same for circuits that are made as they are needed. Call ``require_wires`` first."""
-        size = self.backend.max_circuits or (1 if self.traits.one_job_a_circuit else _MAX_CIRCUITS)
-        remaining = iter(tapes)
-        while batch := list(islice(remaining, size)):
-            yield from self._send([self._fit_to_device(tape) for tape in batch])
-
-    def _send(self, tapes: list[Any]) -> Sequence[Any]:
-        """Run one batch, and again after a growing wait if the fault may pass."""
-        seed = self._draw_seed()  # once, so that a retry does not change the rest of a run
-        device = self._device_with(self._n_wires, seed)
-        ours_to_seed = self._seeded and device is self._device
-        attempt = 0
-        while True:
-            self.charge(_count_shots(tapes))
-            try:
-                with reseeded(device, seed) if ours_to_seed else nullcontext():
-                    return qml.execute(tapes, device, interface=None, **self.options)
-            except Exception as error:
-                passing = may_pass(error)
-                if not passing or attempt == self.backend.retries:
-                    tries = f" after {attempt} retries" if passing else ""
-                    message = f"{self.name} failed{tries}: {type(error).__name__}: {error}"
-                    raise DeviceFailure(message, passing) from error
-            time.sleep(self.backend.retry_wait * 2**attempt)
-            attempt += 1
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """Keywords for PennyLane. Its other ways to reset take more wires or 100 times as long."""
-        return {"mcm_method": "tree-traversal"} if "measure" in self.traits.resets else {}
-
-    def _fit_to_device(self, tape: Any) -> Any:
-        if self.backend.noise_model is not None:
-            tape = self._add_noise(tape)
-        if supports(self._device, "QubitUnitary") is False:
-            parts = [
-                elementary([op]) if op.name == "QubitUnitary" else [op] for op in tape.operations
-            ]
-            tape = tape.copy(operations=[op for part in parts for op in part])
-        return qml.map_wires(tape, self._wire_map)[0][0] if self._wire_map else tape
-
-    def _add_noise(self, tape: Any) -> Any:
-        noisy, _ = with_noise(tape, self.backend.noise_model)
-        if len(noisy) > 1:
-            raise ValueError("noise_model must put the same readout noise on all measurements.")
-        has_channels = any(isinstance(op, qml.operation.Channel) for op in noisy[0].operations)
-        if has_channels and self.traits.known and not self.traits.channels:
+    def _choose_reset(self, offered: Sequence[str], place: str) -> str:
+        chosen = self.backend.reset
+        if chosen == "auto":
+            return offered[0]
+        if self.traits.known and chosen not in offered:
             raise ValueError(
-                f"noise_model adds channels, which {self.name} cannot run. Use 'default.mixed'."
+                f"reset={chosen!r} does not work on {place}; use 'auto' or one of "
+                f"{', '.join(map(repr, offered))}."
             )
-        return noisy[0]
-
-    def _device_with(self, n_wires: int, seed: int) -> Any:
-        return (
-            create(self._device, n_wires, seed) if isinstance(self._device, str) else self._device
-        )
+        return chosen
 
     def _draw_seed(self) -> int:
         return int(self.rng.integers(2**31)) if self.shots else 0
@@ -193,16 +274,15 @@ class Runner:
     def _labels(self) -> Any:
         return getattr(self._device, "wires", None)
 
-    @cached_property
-    def _wire_map(self) -> dict[int, Any]:
-        if self._labels is None or set(self._labels) == set(range(len(self._labels))):
-            return {}
-        return dict(enumerate(self._labels))
-
     def _check_shots(self, shots: int | None) -> int | None:
         shots = check_optional_integer("shots", shots)
         if shots is None and not isinstance(self._device, str):
             shots = self._device.shots.total_shots
+            if self.name == "braket.aws.qubit" and shots == _BRAKET_DEFAULT_SHOTS and not self.dry:
+                warn(
+                    f"No shots were given, so each circuit takes the {shots:,} that {self.name} "
+                    f"has by default, and each is billed. Pass shots={shots} to say so yourself."
+                )
         if shots is None and self.traits.needs_shots:
             raise ValueError(f"{self.name} gives no exact results: pass shots, such as shots=1000.")
         if shots is not None and self.backend.gradient == "adjoint":
@@ -210,7 +290,3 @@ class Runner:
                 "gradient='adjoint' is exact and cannot be used with shots; use 'parameter-shift'."
             )
         return shots
-
-
-def _count_shots(tapes: Sequence[Any]) -> int:
-    return sum(tape.shots.total_shots or 0 for tape in tapes)

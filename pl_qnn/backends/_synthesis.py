@@ -25,6 +25,25 @@ def elementary(operations: Iterable[Any]) -> Iterator[Any]:
         yield from [op] if parts is None else elementary(parts)
 
 
+def count_cnots(operations: Iterable[Any]) -> int:
+    """How many two-qubit gates ``elementary`` would leave, without breaking up large matrices."""
+    count = 0
+    for op in merge_couplings(operations):
+        if op.name == "QubitUnitary":
+            count += cnots_in_a_matrix(len(op.wires))
+        elif len(op.wires) > 1:
+            parts = decompose_once(op)
+            count += op.has_matrix if parts is None else count_cnots(parts)
+    return count
+
+
+def cnots_in_a_matrix(n_qubits: int) -> int:
+    """By the quantum Shannon decomposition: 0, 3, 24, 120, 528, ..."""
+    if n_qubits <= 2:
+        return 3 * (n_qubits == 2)
+    return 4 * cnots_in_a_matrix(n_qubits - 1) + 3 * 2 ** (n_qubits - 1)
+
+
 @qml.QueuingManager.stop_recording()
 def merge_couplings(operations: Iterable[Any]) -> list[Any]:
     """Write each run of XX, YY and ZZ on one pair with three CNOTs. One by one they take eight."""

@@ -1,6 +1,7 @@
 """Counting what a training step would send, by making its circuits and sending none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import ceil
 from typing import Any
 
 from pl_qnn._checks import check_integer
@@ -16,19 +17,31 @@ class Resources:
     Attributes
     ----------
     wires : int
-        Of the widest circuit.
+        The wires of the widest circuit.
     gates : int
-        In all circuits together, as PennyLane hands them to the device. A provider's compiler
-        breaks a dense perceptron up further.
+        The gates of all circuits together, as PennyLane hands them to the device. A provider's
+        compiler breaks a dense perceptron up further.
     circuits : int
+        The number of circuits, with those of mitigation.
     shots : int
-        In all circuits together; 0 if results are exact.
+        The shots of all circuits together, or 0 if results are exact.
+    jobs : int
+        The submissions to the device: Sampler jobs at IBM, and tasks on Braket.
+    two_qubit_gates : int
+        The two-qubit gates of the largest circuit. On ``qiskit.remote`` they are counted after the
+        transpiler. Elsewhere they are the CNOTs that the circuit needs if any two qubits can meet.
+
+    Notes
+    -----
+    ``==`` compares the first four fields.
     """
 
     wires: int
     gates: int
     circuits: int
     shots: int
+    jobs: int = field(default=0, compare=False)
+    two_qubit_gates: int = field(default=0, compare=False)
 
 
 def resources(
@@ -41,15 +54,16 @@ def resources(
     loss: Any = None,
     like: tuple[Any, Any] | None = None,
 ) -> Resources:
-    """Count the wires, gates, circuits and shots of one training step. Nothing is sent.
+    """Count the wires, gates, circuits, shots and jobs of one training step. Nothing is sent.
 
     A run of ``k`` steps costs ``k`` times this, and one more measurement of the loss.
 
     Parameters
     ----------
     model : DissipativeNetwork or QDNN
+        The model to be trained.
     n_samples : int
-        In the step's batch.
+        The number of samples in the step's batch.
     device, shots, optimizer, loss
         As in :func:`train`. With no device, the circuits are those for ``lightning.qubit``.
     like : (X, Y), optional
@@ -65,8 +79,8 @@ def resources(
     >>> import pl_qnn as qnn
     >>> net = qnn.DissipativeNetwork([2, 2], perceptron="shallow")
     >>> cost = qnn.resources(net, 10, device="lightning.qubit", shots=1000)
-    >>> cost.wires, cost.circuits, cost.shots
-    (4, 490, 490000)
+    >>> cost.wires, cost.circuits, cost.shots, cost.jobs
+    (4, 490, 490000, 2)
     """
     if optimizer is not None:
         check_optimizer(optimizer, deterministic=True)
@@ -76,9 +90,18 @@ def resources(
     objective = model._objective(X, Y, None, loss, counter)
 
     _, gradients = objective.evaluate(model.parameters, None)
-    probes = (optimizer and optimizer._probes) or objective.probes_per_gradient
-    if probes is None:
-        gradients()
-    repeats, counted = (1 + (probes or 0)) * n_samples, len(objective.samples.weights)
-    gates, circuits, total_shots = (total * repeats // counted for total in counter.totals)
-    return Resources(counter.wires, gates, circuits, total_shots)
+    evaluations = 1 + ((optimizer and optimizer._probes) or 0)
+    sizes = [1]  # of each stream of circuits, as multiples of what was counted
+    if evaluations == 1:
+        if objective.probes_per_gradient is None:
+            gradients()
+        else:  # so many circuits, all like those of the loss, are not worth making
+            sizes.append(objective.probes_per_gradient)
+    counted = len(objective.samples.weights)
+    costs = [
+        counter.cost(stream, ceil(stream.n_tapes * size * n_samples / counted))
+        for stream in counter.streams
+        for size in sizes
+    ]
+    gates, circuits, total_shots, jobs = (evaluations * sum(c[i] for c in costs) for i in range(4))
+    return Resources(counter.wires, gates, circuits, total_shots, jobs, counter.two_qubit_gates)

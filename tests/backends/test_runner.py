@@ -17,7 +17,7 @@ X, Y = gate_task(5, 1, seed=0)
 @pytest.fixture
 def waits(monkeypatch):
     waited = []
-    monkeypatch.setattr("pl_qnn.backends._runner.time.sleep", waited.append)
+    monkeypatch.setattr("pl_qnn.backends._jobs.time.sleep", waited.append)
     return waited
 
 

@@ -1,0 +1,20 @@
+"""How circuits reach each kind of device. A provider's library is imported only for its device."""
+
+from typing import Any
+
+from pl_qnn.backends._devices import name_of
+from pl_qnn.backends.providers._plain import PlainProvider
+from pl_qnn.backends.providers._provider import Provider
+
+
+def provider_for(device: Any, *, sampled: bool, seeded: bool) -> Provider:
+    """The provider of a device. With ``seeded``, a simulator object samples from our seeds."""
+    if name_of(device) == "qiskit.remote":
+        from pl_qnn.backends.providers._ibm import IbmProvider
+
+        return IbmProvider(device)
+    if name_of(device) == "braket.aws.qubit":
+        from pl_qnn.backends.providers._braket import BraketProvider
+
+        return BraketProvider(device, sampled)
+    return PlainProvider(device, seeded)

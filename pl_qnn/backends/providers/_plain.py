@@ -1,0 +1,46 @@
+"""Any PennyLane device. A job is one call of ``qml.execute``, and is over when that returns."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any
+
+import pennylane as qml
+
+from pl_qnn.backends._seeding import create, reseeded
+from pl_qnn.backends.providers._provider import Compiled, Provider
+
+
+class PlainProvider(Provider):
+    """A device that is given by name is made anew for each job, with that job's seed."""
+
+    def __init__(self, device: Any, seeded: bool) -> None:
+        super().__init__(device)
+        self._reseeds = seeded and not isinstance(device, str)
+
+    def submit(self, circuits: Sequence[Compiled], seed: int) -> Any:
+        tapes = [circuit.tape for circuit in circuits]
+        device = self._device_for(tapes, seed)
+        with reseeded(device, seed) if self._reseeds else nullcontext():
+            return qml.execute(tapes, device, interface=None, **self.traits.options)
+
+    def poll(self, job: Any, circuits: Sequence[Compiled]) -> Sequence[Any]:
+        return job
+
+    def cancel(self, job: Any) -> None:
+        """Nothing is ever queued."""
+
+    def id_of(self, job: Any) -> str:
+        return "without an id"
+
+    def gate_counts(self, circuits: Sequence[Compiled]) -> list[int]:
+        tapes = [circuit.tape for circuit in circuits]
+        device = self._device_for(tapes, seed=0)
+        mid_circuit = qml.devices.MCMConfig(**self.traits.options)
+        config = qml.devices.ExecutionConfig(mcm_config=mid_circuit)
+        preprocess = device.preprocess_transforms(device.setup_execution_config(config, tapes[0]))
+        return [sum(len(each.operations) for each in preprocess([tape])[0]) for tape in tapes]
+
+    def _device_for(self, tapes: Sequence[Any], seed: int) -> Any:
+        if not isinstance(self.device, str):
+            return self.device
+        return create(self.device, 1 + max(max(tape.wires, default=0) for tape in tapes), seed)
