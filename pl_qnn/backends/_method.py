@@ -29,7 +29,7 @@ def choose_method(runner: Runner, *, unitary: bool, ours_is_fastest: bool = True
     ``ours_is_fastest`` is false for sizes at which Lightning beats our own simulator.
     """
     backend, shots = runner.backend, runner.shots
-    if runner.dry:
+    if runner.dry or backend.mitigation:
         return Method.MEASUREMENTS
     # A device object gets real circuits, even one of "qnn.batch": its owner may be tracking them.
     is_ours = (
