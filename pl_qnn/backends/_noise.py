@@ -1,16 +1,21 @@
 """One call's use of a noise model: what is kept from earlier calls, and the one warning."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import pennylane as qml
 
 from pl_qnn._checks import warn
-from pl_qnn.backends._noise_placement import Noiseless, NoisePlacement, NoisyGate
+from pl_qnn.backends._noise_placement import (
+    Noiseless,
+    NoisePlacement,
+    NoisyGate,
+    without_readout_noise,
+)
 
-__all__ = ["CircuitNoise", "Noiseless", "with_noise"]
+__all__ = ["CircuitNoise", "Noiseless", "one_pass", "with_noise", "without_readout_noise"]
 
 T = TypeVar("T")
 _MODELS_KEPT = 8
@@ -70,8 +75,13 @@ class CircuitNoise:
         return placed
 
 
+def one_pass(runner: Any) -> AbstractContextManager[None]:
+    """:meth:`CircuitNoise.one_pass` for any runner. One that only counts circuits does not warn."""
+    return nullcontext() if runner.noise is None or runner.dry else runner.noise.one_pass()
+
+
 def with_noise(tape: Any, noise_model: Any) -> tuple[Any, Any]:
-    """A transform like ``qml.add_noise``, for a QNode, with the rules of :class:`NoisePlacement`."""
+    """A QNode transform like ``qml.add_noise`` with the rules of :class:`NoisePlacement`."""
     noise = CircuitNoise(noise_model)
     tapes, stack = [tape], lambda results: results[0]
     if noise.placement.reads_numbers:  # a condition takes one angle, and not a batch of them

@@ -21,7 +21,7 @@ _BY_NAME_OR_WIRES = (
 
 
 class Noiseless(Operation):
-    """Gates that a noise model does not see: our own bookkeeping, or gates that have their noise."""
+    """Gates that a noise model does not see: our bookkeeping, or gates that have their noise."""
 
     num_params = 0
 
@@ -35,6 +35,12 @@ class Noiseless(Operation):
         """The gates."""
         recording = qml.QueuingManager.recording()
         return [qml.apply(gate) for gate in self.gates] if recording else list(self.gates)
+
+
+def without_readout_noise(measurement: Any) -> Any:
+    """Mark a measurement that the user did not ask for, such as one that finds a simulated state."""
+    measurement._is_noiseless = True
+    return measurement
 
 
 class _AnyGate(Operation):
@@ -117,6 +123,8 @@ class NoisePlacement:
         return groups
 
     def _readout_noise(self, measurement: Any) -> list[Any]:
+        if hasattr(measurement, "_is_noiseless"):
+            return []
         indices = range(len(self._conditions), len(self._entries))
         met = (index for index in indices if self._entries[index][0](measurement))
         return [op for index in met for op in self._noise(index, measurement)]
@@ -135,7 +143,7 @@ class NoisePlacement:
         return exposed if any(met for _, met in exposed) else [(op, [])]
 
     def _merged(self, operations: Iterable[Any]) -> list[Any]:
-        """For a chip, a run of XX, YY and ZZ takes three two-qubit gates, as its compiler has it."""
+        """On a chip, a run of XX, YY and ZZ takes three two-qubit gates, as in its compiler."""
         operations = list(operations)
         couplings = [op for op in operations if op.name in COUPLINGS]
         on_a_chip = any(is_on_a_chip(op, self._is_native) for op in couplings)

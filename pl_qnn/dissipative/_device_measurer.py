@@ -93,10 +93,10 @@ class DeviceMeasurer(Measurer):
         self, readout: Readout, purified: list[bool]
     ) -> list[tuple[float, ReadoutCircuit]]:
         architecture, perceptrons = self._simulator.architecture, self._simulator.perceptrons
-        circuits = []
+        circuits, noisy = [], self.runner.noise is not None
         for copies in product(self._paths, repeat=2 if readout == "two copies" else 1):
             weights, chosen = zip(*copies, strict=True)
-            layout = WireLayout(architecture, perceptrons, self.runner.reset)
+            layout = WireLayout(architecture, perceptrons, self.runner.reset, noisy)
             circuit = ReadoutCircuit(layout, chosen, readout, architecture.widths, purified)
             circuits.append((prod(weights), circuit))
         return circuits

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pennylane as qml
 
 from pl_qnn._memory import require_memory
+from pl_qnn.backends._noise import Noiseless
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.training._objective import Arrays
@@ -45,11 +46,14 @@ class WireLayout:
     """One circuit being laid out. Its ``steps`` are perceptrons and wires to reset.
 
     A discarded qubit is reset only when its wire is taken again, since each reset doubles the work
-    of an exact simulation.
+    of an exact simulation. The circuit is ``noisy`` if a noise model is going to see it.
     """
 
-    def __init__(self, architecture: Architecture, perceptrons: Perceptrons, reset: str) -> None:
+    def __init__(
+        self, architecture: Architecture, perceptrons: Perceptrons, reset: str, noisy: bool = False
+    ) -> None:
         self._architecture, self._perceptrons, self._reset = architecture, perceptrons, reset
+        self.noisy = noisy
         self.n_wires = 0
         self.steps: list[Any] = []
         self._discarded: list[int] = []
@@ -100,8 +104,14 @@ class WireLayout:
     def operation(self, step: PlacedPerceptron | int, parameters: Arrays) -> Any:
         """A perceptron's template, or a reset."""
         if isinstance(step, PlacedPerceptron):
-            site = self._architecture.sites[step.number]
-            return self._perceptrons.template(parameters[step.number], site, step.wires)
+            site, parameter = self._architecture.sites[step.number], parameters[step.number]
+            if hasattr(parameter, "with_its_noise"):  # shifted under a noise model
+                return parameter.with_its_noise(step.wires)
+            return self._perceptrons.template(parameter, site, step.wires)
         if self._reset == "channel":
-            return qml.ResetError(1.0, 0.0, wires=step)
-        return qml.measure(step, reset=True).measurements[0]
+            return self.own(qml.ResetError(1.0, 0.0, wires=step))
+        return self.own(qml.measure(step, reset=True).measurements[0])
+
+    def own(self, op: Any) -> Any:
+        """An operation that only keeps the wires in order, hidden from a noise model."""
+        return Noiseless([op]) if self.noisy else op

@@ -41,12 +41,12 @@ class Path:
     ) -> Any:
         """The path as a QNode; see :meth:`DissipativeNetwork.qnode`."""
         runner = Runner(device, shots, random_state)
-        layout, inputs, outputs = self._lay_out(runner.reset)
+        layout, inputs, outputs = self._lay_out(runner.reset, runner.noise is not None)
 
         def circuit(ket: Any) -> Any:
             qml.StatePrep(_checked(ket, len(inputs)), wires=inputs)
             for wire in layout.late_wires(inputs):
-                qml.Identity(wire)
+                layout.own(qml.Identity(wire))
             list(layout.operations(self._parameters))
             return qml.probs(wires=outputs)
 
@@ -64,8 +64,8 @@ class Path:
                 operations = prepare(kets[0], inputs) + operations
             return to_openqasm(operations, layout.n_wires, outputs)
 
-    def _lay_out(self, reset: str) -> tuple[WireLayout, list[int], list[int]]:
-        layout = WireLayout(self._architecture, self._perceptrons, reset)
+    def _lay_out(self, reset: str, noisy: bool = False) -> tuple[WireLayout, list[int], list[int]]:
+        layout = WireLayout(self._architecture, self._perceptrons, reset, noisy)
         inputs = layout.take(self._architecture.widths[0])
         return layout, inputs, layout.follow(self._hops, inputs)
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pennylane as qml
 
+from pl_qnn.backends._noise import without_readout_noise
 from pl_qnn.backends._preparation import prepare, undo
 from pl_qnn.dissipative._bases import from_traces, reflections
 from pl_qnn.dissipative._layout import Hops, PlacedPerceptron, WireLayout
@@ -15,7 +16,7 @@ from pl_qnn.training._objective import Arrays
 Readout: TypeAlias = Literal["probabilities", "state", "undo", "swap-test", "two copies"]
 
 
-class _Slot(NamedTuple):
+class KetSlot(NamedTuple):
     """Wires on which gates for one of the circuit's kets go."""
 
     role: int  # 0 for the input, 1 for the target or the second copy's input
@@ -38,28 +39,30 @@ class ReadoutCircuit:
         widths: Sequence[int],
         purified: Sequence[bool],
     ) -> None:
-        self._layout, self._purified = layout, purified
+        self._layout, self._purified, self.steps = layout, purified, layout.steps
         self._made: dict[int, tuple[Any, list[Any]]] = {}
         outputs = layout.follow(paths[0], self._open_slot(0, widths[0]))
-        self._first_copy_ends = len(layout.steps)
-        self._ending: list[Any] = []
-        self._measurements = [qml.probs(wires=outputs)]
+        self.first_copy_ends = len(layout.steps)
+        self.ending: list[Any] = []
+        self.measurements, self.outputs = [qml.probs(wires=outputs)], tuple(outputs)
         self.read: Callable[[Any], Any] = np.asarray
         if readout == "state":
             self._measure_state(outputs)
         elif readout == "undo":
-            layout.steps.append(_Slot(1, outputs, undo))
+            layout.steps.append(KetSlot(1, outputs, undo))
             self.read = lambda probabilities: probabilities[0]
         elif readout == "swap-test":
             self._swap_test(outputs, self._open_slot(1, widths[-1]))
         elif readout == "two copies":
             self._swap_test(outputs, layout.follow(paths[1], self._open_slot(1, widths[0])))
         self.n_wires = layout.n_wires
-        self._start = [qml.Identity(wire) for wire in layout.late_wires([])]
+        self._start = [layout.own(qml.Identity(wire)) for wire in layout.late_wires([])]
 
     def bind(self, kets: Sequence[np.ndarray]) -> dict[int, list[Any]]:
         """The gates for the kets, to be used with any number of parameter sets."""
-        slots = ((i, step) for i, step in enumerate(self._layout.steps) if isinstance(step, _Slot))
+        slots = (
+            (i, step) for i, step in enumerate(self._layout.steps) if isinstance(step, KetSlot)
+        )
         return {index: slot.gates(kets[slot.role], slot.wires) for index, slot in slots}
 
     def tape(
@@ -68,21 +71,22 @@ class ReadoutCircuit:
         """The circuit. ``second`` are the parameters of the second copy, if there is one."""
         operations = list(self._start)
         for index, step in enumerate(self._layout.steps):
-            own = parameters if index < self._first_copy_ends else second
+            own = parameters if index < self.first_copy_ends else second
             operations += bound[index] if index in bound else self._gates(index, step, own)
-        return qml.tape.QuantumScript(operations + self._ending, self._measurements, shots=shots)
+        return qml.tape.QuantumScript(operations + self.ending, self.measurements, shots=shots)
 
     def _gates(self, index: int, step: PlacedPerceptron | int, parameters: Arrays) -> list[Any]:
         """A step's gates. From one circuit to the next, most perceptrons have not changed."""
         parameter = parameters[step.number] if isinstance(step, PlacedPerceptron) else None
         if index not in self._made or self._made[index][0] is not parameter:
             op = self._layout.operation(step, parameters)
-            self._made[index] = parameter, [op] if parameter is None else op.decomposition()
+            is_whole = parameter is None or self._layout.noisy  # a noise model may name a template
+            self._made[index] = parameter, [op] if is_whole else op.decomposition()
         return self._made[index][1]
 
     def _open_slot(self, role: int, width: int) -> list[int]:
         wires = self._layout.take(2 * width if self._purified[role] else width)
-        self._layout.steps.append(_Slot(role, wires, prepare))
+        self._layout.steps.append(KetSlot(role, wires, prepare))
         self._layout.discard(wires[width:])
         return wires[:width]
 
@@ -90,15 +94,14 @@ class ReadoutCircuit:
         """Beer et al., Appendix G: the ancilla reads 0 with probability ``(1 + tr(r s)) / 2``."""
         (ancilla,) = self._layout.take(1)
         swaps = [qml.CSWAP([ancilla, *pair]) for pair in zip(first, second, strict=True)]
-        self._ending = [qml.Hadamard(ancilla), *swaps, qml.Hadamard(ancilla)]
-        self._measurements = [qml.probs(wires=[ancilla])]
+        self.ending = [qml.Hadamard(ancilla), *swaps, qml.Hadamard(ancilla)]
+        self.measurements = [qml.probs(wires=[ancilla])]
         self.read = lambda probabilities: 2 * probabilities[0] - 1
 
     def _measure_state(self, outputs: list[int]) -> None:
         """From the expectations of all Pauli words, which every exact device gives."""
         words = ["".join(letters) for letters in product("IXYZ", repeat=len(outputs))][1:]
         wire_map = {wire: position for position, wire in enumerate(outputs)}
-        self._measurements = [
-            qml.expval(qml.pauli.string_to_pauli_word(w, wire_map)) for w in words
-        ]
+        paulis = (qml.pauli.string_to_pauli_word(word, wire_map) for word in words)
+        self.measurements = [without_readout_noise(qml.expval(pauli)) for pauli in paulis]
         self.read = lambda values: from_traces(np.array([1.0, *values]), reflections(2))
