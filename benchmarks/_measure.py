@@ -9,7 +9,7 @@ from importlib.metadata import version
 from os import cpu_count
 from typing import Any
 
-import numpy  # noqa: F401  (loads the BLAS whose kernel is reported)
+import numpy
 from threadpoolctl import threadpool_info
 
 
@@ -22,6 +22,20 @@ def best_time(work: Callable[[], Any], *, seconds: float = 1.0, at_least: int = 
         work()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def interleaved(sides: Sequence[Callable[[], Any]], *, seconds: float = 0.2) -> numpy.ndarray:
+    """Times ``(run, side)`` from five runs. Each run takes the best time of each side in turn."""
+    return numpy.array([[best_time(side, seconds=seconds) for side in sides] for _ in range(5)])
+
+
+def ratio_range(ratios: Iterable[float]) -> str:
+    """Such as ``1.5x to 1.9x``."""
+    ordered = sorted(ratios)
+    return " to ".join(
+        f"{r:,.0f}x" if r >= 20 else f"{r:.2g}x" if r < 1 else f"{r:.3g}x"
+        for r in (ordered[0], ordered[-1])
+    )
 
 
 def run_python(code: str, **options: Any) -> str:

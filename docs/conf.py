@@ -1,8 +1,12 @@
 """Sphinx settings. The build needs no network."""
 
 import re
+import sys
+from pathlib import Path
 
 from pl_qnn import __version__
+
+sys.path.insert(0, str(Path(__file__).parent))  # for _order
 
 project = "pl_qnn"
 author = "The pl_qnn developers"
@@ -13,6 +17,9 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.viewcode",
+    "sphinx-mathjax-offline",  # formulas are typeset without the network, too
     "sphinx_gallery.gen_gallery",
 ]
 templates_path = ["_templates"]
@@ -31,8 +38,9 @@ strip_signature_backslash = True  # keeps the last underscore of model_
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": "_order.by_number",
     "capture_repr": (),
+    "remove_config_comments": True,
     "write_computation_times": False,
     "download_all_examples": False,
 }

@@ -153,6 +153,20 @@ def test_csv_in_its_usual_forms(tmp_path, images, header, delimiter, end, encodi
     assert_holds(tmp_path / "mnist_train.csv", images, 5, 0)
 
 
+@pytest.mark.parametrize("cell", [b"n/a", b"NaN", b"about 1", b""])
+def test_a_faulty_first_row_is_not_taken_for_a_header(tmp_path, images, cell):
+    (path := tmp_path / "train.csv").write_bytes(cell + csv(images[:3])[1:])
+    with pytest.raises(ValueError, match=r"line 1|image 0"):
+        load_mnist(source=path)
+
+
+def test_pixel_columns_out_of_order_are_refused(tmp_path, images):
+    header = ["label", *sorted(f"pixel{i}" for i in range(784))]
+    (path := tmp_path / "train.csv").write_bytes(csv(images[:3], header))
+    with pytest.raises(ValueError, match="in order"):
+        load_mnist(source=path)
+
+
 def test_training_files_are_never_passed_over(folder, images):
     (folder / "train.csv.gz").write_bytes(gzip.compress(csv(images[:3])))
     assert_holds(folder, images, 3, 12)

@@ -66,10 +66,9 @@ def read_csv(path: Path) -> Part:
         line.replace('"', "").strip().rstrip(_DELIMITERS + " ") for line in text.splitlines()
     )
     lines = {number: line for number, line in enumerate(stripped, start=1) if line}
-    # Titles and headers come before the first line that starts with a digit and has no words.
     header = ""
     for number, line in list(lines.items()):
-        if re.match(r"\d", line) and not re.search(r"[a-df-zA-DF-Z]", line):
+        if _is_data(line):
             break
         header = lines.pop(number)
     if not lines:
@@ -82,20 +81,33 @@ def read_csv(path: Path) -> Part:
         table = np.loadtxt(rows, delimiter=delimiter, dtype=np.float32, ndmin=2, comments=None)
     except ValueError:
         raise ValueError(f"{path}, {_first_fault(list(lines), rows, delimiter)}.") from None
-    if np.array_equal(table[0, 1:], np.arange(table.shape[1] - 1) + table[0, 1]):
-        table = table[1:]  # pandas numbers the columns of a table that has no names
     if table.shape[1] != 1 + SIDE**2:
         kind = Unlabelled if table.shape[1] == SIDE**2 else ValueError
         raise kind(
             f"{path} must have {1 + SIDE**2} columns, a label and then the pixels; "
             f"got {table.shape[1]}."
         )
+    positions = [list(map(int, re.findall(r"\d+", name))) for name in _fields(header)]
+    if (numbered := list(filter(None, positions))) != sorted(numbered) and len(numbered) >= SIDE**2:
+        raise ValueError(f"{path} must have its pixel columns in order; its header has them mixed.")
     is_label_last = header.lower().endswith(("label", "class", "target", "digit"))
     if is_label_last:
         return _checked(path, table[:, :-1], table[:, -1])
     if len(table) > 1 and not table[:, 0].any() and table[:, -1].any() and table[:, -1].max() <= 9:
         raise ValueError(f"{path} must have the label first; it seems to be in the last column.")
     return _checked(path, table[:, 1:], table[:, 0])
+
+
+def _fields(line: str) -> list[str]:
+    return re.split(rf"[{_DELIMITERS}\s]+", line)
+
+
+def _is_data(line: str) -> bool:
+    """Whether a line is mostly numbers, and not the header in which pandas counts the columns."""
+    fields = _fields(line)
+    numbers = [float(each) for each in fields if re.fullmatch(r"\d+\.?\d*([eE][-+]?\d+)?", each)]
+    is_count = len(numbers) > SIDE and (np.diff(numbers) == 1).all()
+    return 2 * len(numbers) > len(fields) and not is_count
 
 
 def _first_fault(numbers: list[int], rows: list[str], delimiter: str | None) -> str:

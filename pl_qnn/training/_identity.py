@@ -35,6 +35,7 @@ def identify(
         "another batch_size": batch_size,
         "another number of shots": shots,
         "another noise_model": _identify_noise(objective),
+        "another mitigation": list(objective.runner.backend._mitigation),
         "another model's starting parameters": (
             None if model._unseeded else outline(model.parameters)
         ),

@@ -127,7 +127,6 @@ class _Loop:
         except DeviceFailure as error:
             if not error.passing and not len(self.state.losses):
                 raise  # such as a bad token: there is no work to save
-            warn(f"Training stopped with its best model. {error}")
             return self._result(StopReason.DEVICE_FAILURE, cut_short=True, error=error)
         finally:
             if self.checkpoint:

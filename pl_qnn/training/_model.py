@@ -97,8 +97,9 @@ class Model(ABC):
         reads, runner = self._check_output(output), Runner(device, shots, random_state)
         inputs, single = self._check_inputs(X)
         self._require_room(inputs, runner, gradients=True)
-        outputs, back = self._vjp_in_chunks(inputs, self.parameters, runner, reads)
-        shown = np.array(outputs[0] if single else outputs)  # the pull-back may need its own
+        # The pull-back may read the inputs and outputs later, so the caller shares neither.
+        outputs, back = self._vjp_in_chunks(inputs.copy(), self.parameters, runner, reads)
+        shown = np.array(outputs[0] if single else outputs)
         # Kets may have come as columns, and their gradient goes back in the same shape.
         is_column = getattr(X, "ndim", 0) > inputs.ndim - single
 

@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from pl_qnn._checks import RandomState, check_random_state
+from pl_qnn._checks import RandomState, check_random_state, warn
 from pl_qnn.backends._runner import Runner
 from pl_qnn.training._checkpoint import CheckpointFile
 from pl_qnn.training._loop import optimise
 from pl_qnn.training._model import Model
 from pl_qnn.training._objective import Arrays, Objective
-from pl_qnn.training._result import TrainingResult
+from pl_qnn.training._result import StopReason, TrainingResult
 
 
 def value_and_grad(
@@ -129,7 +129,7 @@ def train(
     """
     rng = check_random_state(random_state)
     runner = Runner(device, shots, None if random_state is None else rng)
-    return optimise(
+    result = optimise(
         check_model(model)._objective(X, Y, sample_weight, loss, runner),
         rng,
         optimizer=optimizer,
@@ -142,6 +142,9 @@ def train(
         validation=_validation_objective(model, validation, loss, runner),
         checkpoint=None if checkpoint is None else CheckpointFile(checkpoint, random_state),
     )
+    if result.stop_reason is StopReason.DEVICE_FAILURE:
+        warn(f"Training stopped with its best model. {result.error}")
+    return result
 
 
 def check_model(model: Any) -> Model:

@@ -1,5 +1,5 @@
-"""These tests need PyTorch, JAX and Optax. Without them only ``make test-frameworks`` fails."""
+"""These tests import PyTorch and Optax, so only ``make test-frameworks`` collects them."""
 
 
 def pytest_ignore_collect(collection_path, config):
-    return True if "not frameworks" in config.getoption("markexpr") else None
+    return None if config.getoption("markexpr").startswith("frameworks") else True
