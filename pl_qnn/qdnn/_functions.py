@@ -1,6 +1,6 @@
-"""A layer's encoder and ansatz: which can be saved as data, and how they take a batch."""
+"""A layer's encoder, ansatz or circuit: checking it, and saving it as data or by its probes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from inspect import Signature, signature
 from math import prod
@@ -11,15 +11,19 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from pl_qnn.circuits import QuantumFunction
 from pl_qnn.circuits._effect import effect
 from pl_qnn.simulators._batch import require_kets
 from pl_qnn.storage._probes import attempt, probe_rows
-from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
+from pl_qnn.templates import DataReuploading, QDNNAnsatz, QDNNEncoder
+
+ARGUMENTS = {"encoder": ["inputs"], "ansatz": ["weights"], "circuit": ["inputs", "weights"]}
 
 # All that a file may name. The rotations are there as options of BasicEntanglerLayers.
 _TEMPLATES = {
     template.__name__: template
     for template in (
+        DataReuploading,
         QDNNAnsatz,
         QDNNEncoder,
         qml.AmplitudeEmbedding,
@@ -38,8 +42,18 @@ _TEMPLATES = {
 }
 
 
-def check_function(name: str, value: Any, argument: str) -> Callable[..., Any]:
-    """Refuse what is no ``value(argument, wires)``; return it as taking ``wires`` by keyword."""
+def quantum_function(
+    role: str, value: Any, n_wires: int, n_inputs: int, weight_shape: tuple[int, ...]
+) -> QuantumFunction:
+    """A user's function in its role, with the sizes of the arguments that it takes there."""
+    takes_inputs, takes_weights = (name in ARGUMENTS[role] for name in ("inputs", "weights"))
+    sizes = n_inputs if takes_inputs else None, weight_shape if takes_weights else None
+    return QuantumFunction(role, check_function(role, value), n_wires, *sizes)
+
+
+def check_function(name: str, value: Any, *_: Any) -> Callable[..., Any]:
+    """Refuse what cannot play the role ``name``; return it as taking ``wires`` by keyword."""
+    argument, blanks = ", ".join(ARGUMENTS[name]), [None] * len(ARGUMENTS[name])
     form = f"{name}({argument}, wires)"
     if isinstance(value, Operator | qml.QNode) or not callable(value):
         raise TypeError(
@@ -52,9 +66,9 @@ def check_function(name: str, value: Any, argument: str) -> Callable[..., Any]:
             f"some, write a function {form} that picks them."
         )
     found = signature(value, follow_wrapped=False)
-    if _takes(found, None, wires=None):
+    if _takes(found, *blanks, wires=None):
         return value
-    if _takes(found, None, None) and next(iter(found.parameters)) != "wires":
+    if _takes(found, *blanks, None) and "wires" not in list(found.parameters)[: len(blanks)]:
         return partial(_call_by_position, value)
     raise TypeError(
         f"{name} must take the arguments ({argument}, wires); {name_of(value)} takes "
@@ -70,39 +84,26 @@ def _takes(found: Signature, *arguments: Any, **keywords: Any) -> bool:
     return True
 
 
-def _call_by_position(function: Callable[..., Any], argument: Any, wires: Any) -> Any:
-    return function(argument, wires)
+def _call_by_position(function: Callable[..., Any], *arguments: Any, wires: Any) -> Any:
+    return function(*arguments, wires)
 
 
-def check_fit(name: str, function: Any, argument: np.ndarray, n_wires: int) -> None:
-    """Refuse a known template that does not take ``argument``. Other functions fail when run."""
-    template = template_of(function)
+def check_fit(function: QuantumFunction, weights: np.ndarray) -> None:
+    """Refuse a known template that does not take its arguments. Other functions fail when run."""
+    template, n_wires = template_of(function.function), function.n_wires
     if template is None:
         return
     if template is qml.AmplitudeEmbedding:
         require_kets(n_wires, 1)
+    arguments = function.arguments(np.eye(1, function.n_inputs or 0)[0], weights)
     try:
         with qml.QueuingManager.stop_recording():
-            function(argument, wires=range(n_wires))
+            function.function(*arguments, wires=range(n_wires))
     except (ValueError, IndexError) as error:
         raise ValueError(
-            f"The {name} {name_of(function)} fails on shape {argument.shape} and {n_wires} "
-            f"qubits: {error}"
+            f"The {function.role} {name_of(function.function)} fails on shape "
+            f"{arguments[-1].shape} and {n_wires} qubits: {error}"
         ) from error
-
-
-def check_tensor(name: str, value: Any, shape: tuple[int, ...]) -> Any:
-    """A QNode's argument, with or without a batch axis, in the framework that it came in."""
-    expected = f"{name} must have shape {shape}, or be a batch of such"
-    if isinstance(value, list | tuple):
-        shapes = [tuple(qml.math.shape(item)) for item in value]
-        if len(set(shapes)) != 1:
-            raise ValueError(f"{expected}; got a list of shapes {shapes}.")
-        value = qml.math.stack(value)
-    found = tuple(qml.math.shape(value))
-    if shape not in (found, found[1:]):
-        raise ValueError(f"{expected}; got {found}.")
-    return value
 
 
 def template_of(function: Any) -> Any:
@@ -162,46 +163,17 @@ def needs_probe(function: Any) -> bool:
 
 
 def probe(role: str, function: Any, shape: tuple[int, ...], n_wires: int) -> list[Any]:
+    """What an encoder or an ansatz does on each probe, for an argument of this shape."""
+    return probe_function(quantum_function(role, function, n_wires, prod(shape), shape))
+
+
+def probe_function(function: QuantumFunction) -> list[Any]:
     """What a quantum function does on each probe."""
-    call = check_function(role, function, "argument")
-    rows = probe_rows(prod(shape))
-    return [attempt(effect, call, n_wires, role == "encoder", row.reshape(shape)) for row in rows]
-
-
-def apply_encoder(encoder: Callable[..., Any], inputs: Any, wires: Any) -> None:
-    """Apply the encoder inside a QNode, to one vector or to a batch.
-
-    A user's function is written for one vector: given a batch, ``inputs[0]`` would be a sample and
-    ``max(inputs)`` would mix samples. So it sees one row at a time, and its gates are stacked.
-    """
-    if qml.math.ndim(inputs) < 2 or template_of(encoder):
-        encoder(inputs, wires=wires)
-        return
-    record = qml.tape.make_qscript(encoder)
-    rows = [record(row, wires=wires).operations for row in inputs]
-    outlines = {tuple(map(_outline, operations)) for operations in rows}
-    if len(outlines) > 1:
-        raise ValueError(
-            "The encoder applies other gates to different samples, so they do not fit one batch "
-            "of a QNode. Call the QNode on one sample at a time, or call the layer itself."
-        )
-    with qml.QueuingManager.stop_recording():
-        gates = [_stacked(versions) for versions in zip(*rows, strict=True)]
-    for gate in gates:
-        qml.apply(gate)
-    if not any(gate.batch_size for gate in gates):  # the rows are alike, or there is one
-        qml.RZ(np.zeros(len(rows)), wires[0])  # does nothing but keep the sample axis
-
-
-def _outline(gate: Operator) -> str:
-    settings = {name: value for name, value in gate.hyperparameters.items() if name != "base"}
-    return repr((gate.name, gate.wires, settings))
-
-
-def _stacked(versions: Sequence[Operator]) -> Operator:
-    data = []
-    for values in zip(*(gate.data for gate in versions), strict=True):
-        stack = qml.math.stack(values)
-        may_vary = qml.math.is_abstract(stack) or qml.math.requires_grad(stack)
-        data.append(stack if may_vary or not qml.math.all(stack == stack[0]) else values[0])
-    return qml.ops.functions.bind_new_parameters(versions[0], data) if data else versions[0]
+    sizes = function.n_inputs or 0, prod(function.weight_shape or ())
+    if function.role == "circuit":  # inputs and weights must not be the same numbers
+        rows, weights = probe_rows(sizes[0]), probe_rows(sum(sizes))[::-1, sizes[0] :]
+        weights = np.where(weights == np.round(weights), weights + 0.3, weights)
+    else:
+        rows, weights = map(probe_rows, sizes)
+    apply = partial(effect, function.function, function.n_wires, function.n_inputs is not None)
+    return [attempt(apply, *function.arguments(*pair)) for pair in zip(rows, weights, strict=True)]

@@ -9,13 +9,14 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_qnn._checks import RandomState, check_integer, check_random_state, read_only
+from pl_qnn._checks import RandomState, check_integer, check_random_state, read_only, warn
 from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends._runner import Runner
 from pl_qnn.qdnn import _functions, _observables
 from pl_qnn.qdnn._engine import Engine
 from pl_qnn.qdnn._layer import Layer
+from pl_qnn.qdnn._qnode import apply_in_qnode, check_tensor
 from pl_qnn.simulators._batch import beats_lightning
 from pl_qnn.storage._codec import register
 from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
@@ -23,18 +24,30 @@ from pl_qnn.training._losses import Reads
 from pl_qnn.training._model import PullBack
 from pl_qnn.training._objective import Arrays
 
-_BYTES_A_GATE = 1000  # a PennyLane operation; each input and each weight makes about one
+_DEFAULTS = {"encoder": QDNNEncoder, "ansatz": QDNNAnsatz}
+_DEFAULT_DEPTH = 2
+_BYTES_PER_GATE = 1000  # a PennyLane operation; each input and each weight makes about one
 
 
 @register("QuantumLayer")
 class QuantumLayer(Layer):
-    """Gives ``<H_j> + bias_j`` in the state ``ansatz(weights) encoder(inputs) |0>``.
+    r"""A layer whose outputs are the expectation values of a quantum circuit.
+
+    .. math:: y_j = \langle 0 | U(x, w)^\dagger H_j U(x, w) | 0 \rangle + b_j
+
+    Here :math:`x` is a row of inputs, :math:`w` are the weights, :math:`H_j` the observables and
+    :math:`b_j` the biases. The circuit :math:`U` is an encoder of :math:`x` followed by an ansatz
+    of :math:`w` (Zhao and Gao, `arXiv:1912.12660 <https://arxiv.org/abs/1912.12660>`_), or one
+    function of both.
 
     Parameters
     ----------
-    n_qubits, n_inputs : int
+    n_qubits : int
+        The number of wires.
+    n_inputs : int
+        The length of an input row.
     depth : int, default 2
-        Of the default ansatz, or of one that has a ``shape`` method.
+        The depth of the default ansatz, or of an ansatz or circuit that has a ``shape`` method.
     observables : str or list, default "Z"
         Letters from ``"XYZ"`` mean that Pauli on every wire, letter by letter. Or a list of
         observables on wires 0 to ``n_qubits - 1``: sums and products of Paulis, ``Hadamard``,
@@ -46,8 +59,12 @@ class QuantumLayer(Layer):
         on them. It is traced and the trace is kept, so it must depend on nothing else that changes.
     ansatz : function or template, default QDNNAnsatz
         Called as ``ansatz(weights, wires)``, on the same terms.
+    circuit : function or template, optional
+        Called as ``circuit(inputs, weights, wires)``, on the same terms, in place of an encoder and
+        an ansatz. Its angles may mix inputs and weights.
     weight_shape : tuple of int, optional
-        By default ``ansatz.shape(depth, n_qubits)``.
+        The shape of the weights. By default it is ``shape(depth, n_qubits)`` of the ansatz or the
+        circuit.
     random_state : int, Generator or RandomState, optional
         Fixes the weights, which start uniform in (-pi, pi).
 
@@ -63,6 +80,12 @@ class QuantumLayer(Layer):
     ... )
     >>> layer([[0.1, 0.2], [0.3, 0.4], [0.5, 0.6]]).shape
     (3, 1)
+    >>> def circuit(inputs, weights, wires):
+    ...     for bias, scale in weights:
+    ...         qml.RY(bias + scale * inputs[0], wires[0])
+    ...         qml.RZ(scale, wires[0])
+    >>> qnn.QuantumLayer(1, 1, circuit=circuit, weight_shape=(3, 2))([[0.1], [0.2]]).shape
+    (2, 1)
     """
 
     def __init__(
@@ -70,11 +93,12 @@ class QuantumLayer(Layer):
         n_qubits: int,
         n_inputs: int,
         *,
-        depth: int = 2,
+        depth: int = _DEFAULT_DEPTH,
         observables: str | Sequence[Operator] = "Z",
         bias: bool = True,
         encoder: Callable[..., Any] | None = None,
         ansatz: Callable[..., Any] | None = None,
+        circuit: Callable[..., Any] | None = None,
         weight_shape: int | Sequence[int] | None = None,
         random_state: RandomState = None,
     ) -> None:
@@ -83,30 +107,28 @@ class QuantumLayer(Layer):
         depth = check_integer("depth", depth, minimum=0)
         if not isinstance(bias, bool | np.bool_):
             raise TypeError(f"bias must be True or False; got {bias!r}.")
-        self._encoder = QDNNEncoder if encoder is None else encoder
-        self._ansatz = QDNNAnsatz if ansatz is None else ansatz
-        _functions.check_function("encoder", self._encoder, "inputs")
-        _functions.check_function("ansatz", self._ansatz, "weights")
-        shape = _check_weight_shape(weight_shape, self._ansatz, depth, self._n_qubits)
+        self._given = given = _choose_functions(encoder, ansatz, circuit)
+        trained = list(given)[-1]
+        shape = _check_weight_shape(weight_shape, trained, given[trained], depth, self._n_qubits)
         n_gates = prod(shape) + self._n_inputs + self._n_qubits
-        require_memory(_BYTES_A_GATE * n_gates, f"A layer of about {n_gates:,} gates")
+        require_memory(_BYTES_PER_GATE * n_gates, f"A layer of about {n_gates:,} gates")
         self._letters = observables if isinstance(observables, str) else None
         self._observables = _observables.check_observables(observables, self._n_qubits)
         self._n_outputs = len(self._observables)
         rng = check_random_state(random_state)
         weights = rng.uniform(-np.pi, np.pi, shape)
-        self._ansatz = _functions.with_fixed_seed(self._ansatz, rng)
-        self._encode = _functions.check_function("encoder", self._encoder, "inputs")
-        self._transform = _functions.check_function("ansatz", self._ansatz, "weights")
+        given[trained] = _functions.with_fixed_seed(given[trained], rng)
         self._parameters = [read_only(weights)] + bool(bias) * [
             read_only(np.zeros(self._n_outputs))
         ]
         self._unseeded = random_state is None
-        _functions.check_fit("encoder", self._encoder, np.eye(1, n_inputs)[0], self._n_qubits)
-        _functions.check_fit("ansatz", self._ansatz, weights, self._n_qubits)
-        self._engine = Engine(
-            self._encode, self._n_inputs, self._transform, shape, self._observables, self._n_qubits
-        )
+        functions = [
+            _functions.quantum_function(role, function, self._n_qubits, self._n_inputs, shape)
+            for role, function in given.items()
+        ]
+        for function in functions:
+            _functions.check_fit(function, weights)
+        self._engine = Engine(functions, self._observables, self._n_qubits)
 
     @property
     def n_qubits(self) -> int:
@@ -115,7 +137,7 @@ class QuantumLayer(Layer):
 
     @property
     def observables(self) -> list[Operator]:
-        """One for each output."""
+        """The observables, one per output."""
         return list(self._observables)
 
     def qnode(
@@ -151,40 +173,52 @@ class QuantumLayer(Layer):
         0: ──RX─╭●─╭X──RZ──RX─┤  <Z>
         1: ──RX─╰X─╰●──RZ──RX─┤  <Z>
         """
-        wires = qml.wires.Wires(range(self._n_qubits))
-
-        def circuit(inputs: Any, weights: Any) -> list[Any]:
-            inputs = _functions.check_tensor("inputs", inputs, (self._n_inputs,))
-            weights = _functions.check_tensor("weights", weights, self._parameters[0].shape)
-            _functions.apply_encoder(self._encode, inputs, wires)
-            self._transform(weights, wires=wires)
-            return [qml.expval(observable) for observable in self._observables]
-
         if device is None and beats_lightning(self._n_qubits, n_samples=1):
             device = "qnn.batch"
-        return Runner(device, shots, random_state).qnode(circuit, self._n_qubits, **options)
+        return Runner(device, shots, random_state).qnode(self._apply, self._n_qubits, **options)
+
+    def _apply(self, inputs: Any, weights: Any) -> list[Any]:
+        inputs = check_tensor("inputs", inputs, (self._n_inputs,))
+        weights = check_tensor("weights", weights, self._parameters[0].shape)
+        for function in self._engine.functions:
+            apply_in_qnode(function, inputs, weights)
+        return [qml.expval(observable) for observable in self._observables]
 
     def __repr__(self) -> str:
         observables = repr(self._letters) if self._letters else f"<{self._n_outputs} given>"
         words = [str(self._n_qubits), str(self._n_inputs)]
-        if self._ansatz is QDNNAnsatz:
+        has_default_ansatz = self._given.get("ansatz") is QDNNAnsatz
+        if has_default_ansatz:
             words.append(f"depth={len(self._parameters[0]) // (3 * self._n_qubits)}")
         words.append(f"observables={observables}")
         if len(self._parameters) == 1:
             words.append("bias=False")
-        if self._encoder is not QDNNEncoder:
-            words.append(f"encoder={_functions.name_of(self._encoder)}")
-        if self._ansatz is not QDNNAnsatz:
-            words.append(f"ansatz={_functions.name_of(self._ansatz)}")
+        for role, function in self._given.items():
+            if function is not _DEFAULTS.get(role):
+                words.append(f"{role}={_functions.name_of(function)}")
+        if not has_default_ansatz:
             words.append(f"weight_shape={self._parameters[0].shape}")
         return f"QuantumLayer({', '.join(words)})"
+
+    @property
+    def _encoder(self) -> Any:
+        return self._given.get("encoder")
+
+    @property
+    def _circuit(self) -> Any:
+        return self._given.get("circuit")
 
     @cached_property
     def _bytes_per_sample(self) -> int:
         # An encoder that prepares a ket makes a whole state of each row, and a user's may. The cap
         # leaves a chunk enough samples to fill the simulator's blocks.
-        is_ket = _functions.template_of(self._encoder) in (None, qml.AmplitudeEmbedding)
-        return super()._bytes_per_sample + is_ket * COMPLEX_BYTES * 2 ** min(self._n_qubits, 17)
+        is_ket = _functions.template_of(next(iter(self._given.values()))) in (
+            None,
+            qml.AmplitudeEmbedding,
+        )
+        ket_bytes = is_ket * COMPLEX_BYTES * 2 ** min(self._n_qubits, 17)
+        angle_bytes = ("circuit" in self._given) * 8 * self._parameters[0].size
+        return super()._bytes_per_sample + ket_bytes + angle_bytes
 
     @property
     def _n_wires(self) -> int:
@@ -193,26 +227,24 @@ class QuantumLayer(Layer):
     def _vjp(
         self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
-        weights, *bias = parameters
+        (weights, *bias), roles = parameters, list(self._given)
         expectations, back = self._engine.run(inputs, weights, runner)
 
         def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
             d_inputs, d_weights = back(cotangent, with_inputs)
             if with_inputs:
-                require_finite(d_inputs, "The gradient of the encoder")
+                require_finite(d_inputs, f"The gradient of the {roles[0]}")
             if not np.isfinite(d_weights).all():
-                raise NotFinite("The gradient of the ansatz is NaN or infinite.")
+                raise NotFinite(f"The gradient of the {roles[-1]} is NaN or infinite.")
             return d_inputs, [d_weights, cotangent.sum(axis=0)] if bias else [d_weights]
 
         return expectations + bias[0] if bias else expectations, pull_back
 
     def _probe(self) -> dict[str, Any]:
-        shape, n_wires = self._parameters[0].shape, self._n_qubits
-        roles = {"encoder": (self._encoder, (self._n_inputs,)), "ansatz": (self._ansatz, shape)}
         return {
-            role: _functions.probe(role, function, shape, n_wires)
-            for role, (function, shape) in roles.items()
-            if _functions.needs_probe(function)
+            function.role: _functions.probe_function(function)
+            for function in self._engine.functions
+            if _functions.needs_probe(self._given[function.role])
         }
 
     @staticmethod
@@ -220,8 +252,8 @@ class QuantumLayer(Layer):
         n_qubits, observables = abs(description["n_qubits"]), description["observables"]
         is_letters = isinstance(observables, str)
         terms = len(observables) * n_qubits if is_letters else _observables.count_terms(observables)
-        repeats = [_functions.count_repeats(description[role]) for role in ("encoder", "ansatz")]
-        pairs = (sum(repeats) - 2) * n_qubits**2 if max(repeats) > 1 else 0
+        repeats = [_functions.count_repeats(description.get(role)) for role in _functions.ARGUMENTS]
+        pairs = (sum(repeats) - len(repeats)) * n_qubits**2 if max(repeats) > 1 else 0
         return 40 * n_qubits + abs(description["n_inputs"]) // 5 + terms + pairs
 
     def _describe(self) -> dict[str, Any]:
@@ -229,8 +261,7 @@ class QuantumLayer(Layer):
             "n_qubits": self._n_qubits,
             "n_inputs": self._n_inputs,
             "observables": self._letters or [_observables.describe(o) for o in self._observables],
-            "encoder": _functions.describe(self._encoder),
-            "ansatz": _functions.describe(self._ansatz),
+            **{role: _functions.describe(function) for role, function in self._given.items()},
             "parameters": self.parameters,
         }
 
@@ -238,20 +269,44 @@ class QuantumLayer(Layer):
     def _restore(cls, parameters: Arrays, **arguments: Any) -> Any:
         if not isinstance(arguments["observables"], str):
             arguments["observables"] = [_observables.restore(o) for o in arguments["observables"]]
-        arguments |= {role: _functions.restore(arguments[role]) for role in ("encoder", "ansatz")}
+        arguments |= {
+            role: _functions.restore(arguments.get(role)) for role in _functions.ARGUMENTS
+        }
         arguments |= {"bias": len(parameters) > 1, "weight_shape": np.shape(parameters[0])}
         return super()._restore(parameters, **arguments)
 
 
-def _check_weight_shape(shape: Any, ansatz: Any, depth: int, n_qubits: int) -> tuple[int, ...]:
-    if shape is None:
-        owner = getattr(ansatz, "func", ansatz)
-        try:
-            shape = owner.shape(depth, n_qubits)
-        except (AttributeError, TypeError) as error:
+def _choose_functions(encoder: Any, ansatz: Any, circuit: Any) -> dict[str, Any]:
+    """The layer's functions by role, in the order in which they are applied."""
+    given = {"encoder": encoder, "ansatz": ansatz, "circuit": circuit}
+    given = {role: function for role, function in given.items() if function is not None}
+    if circuit is not None and len(given) > 1:
+        raise ValueError(
+            "circuit takes the place of encoder and ansatz, so give either it or those. To use an "
+            "encoder or an ansatz, call it inside the circuit."
+        )
+    for role, function in given.items():
+        _functions.check_function(role, function)
+    return _DEFAULTS | given if circuit is None else given
+
+
+def _check_weight_shape(
+    shape: Any, role: str, function: Any, depth: int, n_qubits: int
+) -> tuple[int, ...]:
+    try:
+        by_depth = getattr(function, "func", function).shape(depth, n_qubits)
+    except (AttributeError, TypeError) as error:
+        by_depth = None
+        if shape is None:
             raise ValueError(
-                f"weight_shape must be given, because the ansatz {_functions.name_of(ansatz)} has "
-                "no method shape(depth, n_qubits)."
+                f"weight_shape must be given, because the {role} {_functions.name_of(function)} "
+                "has no method shape(depth, n_qubits)."
             ) from error
+    shape = by_depth if shape is None else shape
     sizes = shape if isinstance(shape, list | tuple) else [shape]
-    return tuple(check_integer("Each size in weight_shape", size, minimum=0) for size in sizes)
+    shape = tuple(check_integer("Each size in weight_shape", size, minimum=0) for size in sizes)
+    if depth != _DEFAULT_DEPTH and not np.array_equal(shape, np.atleast_1d(by_depth)):
+        warn(
+            f"depth={depth} is ignored, because weight_shape={shape} says how many weights there are."
+        )
+    return shape

@@ -12,6 +12,8 @@ from support.qdnn import flat, numerical_gradients, plain_outputs
 
 import pl_qnn as qnn
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*for each row")
+
 
 def computes(x, wires):
     qml.AngleEmbedding(np.arccos(np.sqrt(x[:2] / 4)), wires, rotation="Y")
@@ -143,7 +145,7 @@ def test_functions_are_not_called_again_once_traced(rng):
 
     model, X = behind_a_dense_layer(layer_with(encoder)), rng.uniform(1, 2, size=(50, 3))
     qnn.train(model, X, X, max_iter=3, optimizer=qnn.Adam())
-    assert len(calls) == 2  # on symbols, and on numbers to check the trace
+    assert len(calls) < 10  # once on symbols, and on a few rows to check the trace
 
 
 def test_a_rare_branch_is_taken_when_it_comes():
@@ -162,12 +164,13 @@ def test_a_rare_branch_is_taken_when_it_comes():
         lambda x, wires: qml.pow(qml.X(wires[0]), x[0]),
     ],
 )
-def test_a_matrix_made_of_the_input_runs_but_has_no_gradient(encoder, rng):
+def test_a_matrix_may_be_made_of_the_input(encoder, rng):
     layer, X = layer_with(encoder), rng.uniform(size=(3, 3))
     expected = plain_outputs(encoder, tied_ansatz, OBSERVABLES, 2, X, layer.parameters[0])
     np.testing.assert_allclose(layer(X), expected, atol=1e-10)
-    with pytest.raises(ValueError, match="encoder cannot be differentiated"):
-        qnn.value_and_grad(behind_a_dense_layer(layer), X, X)
+    model = behind_a_dense_layer(layer)
+    found = qnn.value_and_grad(model, X, X)[1]
+    np.testing.assert_allclose(found[0], numerical_gradients(model, X, X)[0], atol=1e-7)
 
 
 def test_basis_states_can_be_embedded():

@@ -1,0 +1,159 @@
+"""The one circuit type, and the one cache for what follows from a circuit's structure."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pl_qnn.circuits._expression import Numbers
+from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, spell
+from pl_qnn.circuits._graph import BY_ROW, Graph
+from pl_qnn.circuits._symbols import entries_of, is_symbol, node_of
+
+_Result = TypeVar("_Result")
+
+
+@lru_cache(512)
+def _shelf(key: Hashable) -> list[Any]:
+    return []
+
+
+def cached(key: Hashable, make: Callable[[], _Result]) -> _Result:
+    """What ``make`` gave for an equal key, if that was not too long ago."""
+    shelf: list[_Result] = _shelf(key)
+    if not shelf:
+        shelf.append(make())
+    return shelf[0]
+
+
+class Circuit:
+    """A user's own gates and observables on wires ``0 .. n_wires - 1``, without their numbers.
+
+    The open parameters read :class:`Numbers` in order: those that differ by row read the columns of
+    ``sample``, and the others read ``shared``. ``slots`` says which, for each gate.
+    """
+
+    def __init__(
+        self, gates: Iterable[Gate], n_wires: int, observables: Sequence[Any] = ()
+    ) -> None:
+        self.gates, self.n_wires, self.observables = list(gates), n_wires, observables
+        self.slots: list[list[tuple[Parameter, slice]]] = []
+        ends = [0, 0]
+        for gate in self.gates:
+            self.slots.append([])
+            for parameter in gate.open:
+                start = ends[parameter.by_row]
+                ends[parameter.by_row] += parameter.size
+                self.slots[-1].append((parameter, slice(start, start + parameter.size)))
+        self.n_shared, self.n_sample = ends
+
+    @staticmethod
+    def of(gates: Sequence[Gate], n_wires: int, observables: Sequence[Any] = ()) -> "Circuit":
+        """The same object for the same structure. It keeps one sample's numbers, as a copy."""
+        key = tuple([gate.key for gate in gates]), n_wires, spell(observables)
+        return cached(key, lambda: Circuit(map(detached, gates), n_wires, observables))
+
+    def then(self, other: "Circuit") -> "Circuit":
+        """This circuit's gates, followed by the other's gates and observables."""
+        return cached(
+            (self, other),
+            lambda: Circuit(self.gates + other.gates, self.n_wires, other.observables),
+        )
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Equal for circuits with the same gates, even if the cache has forgotten one of them."""
+        return tuple(gate.key for gate in self.gates)
+
+    @cached_property
+    def kets(self) -> list[tuple[Parameter, slice]]:
+        """The slots that hold the amplitudes of a state."""
+        pairs = zip(self.gates, self.slots, strict=True)
+        return [
+            slot for gate, slots in pairs if isinstance(gate.op, PREPARATIONS) for slot in slots
+        ]
+
+    def values(self, index: int, row: np.ndarray, shared: np.ndarray) -> list[Any]:
+        """The open parameters of one gate."""
+        return [p.value((row if p.by_row else shared)[slot]) for p, slot in self.slots[index]]
+
+
+def numbers_in(gates: Sequence[Gate], n_samples: int = 1) -> Numbers:
+    """The numbers that the gates hold in their open parameters."""
+    shared, sample = [np.empty((1, 0))], [np.empty((n_samples, 0))]
+    for gate in gates:
+        for parameter, value in zip(gate.open, gate.values, strict=True):
+            (sample if parameter.by_row else shared).append(parameter.numbers(value))
+    return Numbers(np.concatenate(sample, axis=1), np.concatenate(shared, axis=1)[0])
+
+
+def symbolic_gate(op: Any, graph: Graph) -> Gate:
+    """The operation, with each parameter open that holds a symbol."""
+    parameters: list[Parameter | None] = []
+    for data in op.data:
+        entries = entries_of(data) if _holds_objects(data) else []
+        parts = [part for z in entries if is_symbol(z) for part in (z.real, z.imag)]
+        kind = 0
+        for part in filter(is_symbol, parts):
+            kind |= graph.kinds[part.node]
+        is_complex = any(isinstance(entry, complex) for entry in entries)
+        found = Parameter(np.shape(data), is_complex, bool(kind & BY_ROW), kind != BY_ROW)
+        parameters.append(found if entries else None)
+    return Gate(op, tuple(parameters))
+
+
+def nodes_of(graph: Graph, parameter: Parameter, value: Any) -> list[int]:
+    """The nodes of the numbers that a parameter reads."""
+    entries = entries_of(value)
+    if parameter.is_complex:
+        entries = [part for entry in entries for part in (entry.real, entry.imag)]
+    return [node_of(graph, entry) for entry in entries]
+
+
+def nodes_in(graph: Graph, gates: Sequence[Gate]) -> tuple[list[int], list[int]]:
+    """Like :func:`numbers_in`, for gates that hold symbols."""
+    nodes: tuple[list[int], list[int]] = [], []
+    for gate in gates:
+        for parameter, value in zip(gate.open, gate.values, strict=True):
+            nodes[not parameter.by_row].extend(nodes_of(graph, parameter, value))
+    return nodes
+
+
+def _holds_objects(data: Any) -> bool:
+    return np.asarray(data).dtype == object and not hasattr(data, "tocsr")
+
+
+def detached(gate: Gate) -> Gate:
+    """The gate without its symbols, or its hold on the caller's arrays."""
+    if not gate.open:
+        return gate
+    values = []
+    for parameter, value in zip(gate.open, gate.values, strict=True):
+        if _holds_objects(value):
+            value = [
+                _recorded(entry.real) + 1j * _recorded(entry.imag) for entry in entries_of(value)
+            ]
+            value = value if parameter.is_complex else np.real(value)
+        values.append(parameter.value(parameter.numbers(value)[0].copy()))
+    return gate._replace(op=gate.bind(values))
+
+
+def _recorded(number: Any) -> float:
+    return number.graph.values[number.node] if is_symbol(number) else number
+
+
+def holds_same(gates: Sequence[Gate], values: Sequence[Any], operations: Sequence[Any]) -> bool:
+    """Whether the gates, each with its values for the open parameters, are these operations."""
+    if [len(gate.op.data) for gate in gates] != [len(op.data) for op in operations]:
+        return False
+    for gate, own, op in zip(gates, values, operations, strict=True):
+        twin = gate._replace(op=op)
+        if twin.key != gate.key:
+            return False
+        for ours, theirs in zip(own, twin.values, strict=True):
+            if np.shape(ours) != np.shape(theirs):
+                return False
+            if not np.all(abs(ours - theirs) <= 1e-12 * (1 + abs(ours))):
+                return False
+    return True

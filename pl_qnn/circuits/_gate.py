@@ -1,0 +1,134 @@
+"""A user's gate with some of its parameters left open."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from scipy.sparse import issparse
+
+from pl_qnn.circuits._graph import Untraceable
+from pl_qnn.circuits._symbols import is_symbol
+
+PREPARATIONS = (qml.StatePrep, qml.MottonenStatePreparation)
+_PLAIN_SETTINGS = {str, int, bool, float, complex, type(None)}
+_USUAL_ATTRIBUTES = {*vars(qml.RX(0.0, 0)), "_hyperparameters"}
+
+
+class Parameter(NamedTuple):
+    """An open parameter. It reads real numbers, and two per entry if it is complex."""
+
+    shape: tuple[int, ...]  # without a batch axis
+    is_complex: bool
+    by_row: bool  # whether each sample has its own value
+    trained: bool  # whether it depends on the weights
+
+    @property
+    def size(self) -> int:
+        """How many real numbers it reads."""
+        return prod(self.shape) * (1 + self.is_complex)
+
+    def value(self, numbers: np.ndarray) -> Any:
+        """The parameter from its numbers ``(size,)``, or a batch of it from ``(n, size)``."""
+        if self.is_complex:
+            numbers = np.ascontiguousarray(numbers).view(complex)
+        array = numbers.reshape(numbers.shape[:-1] + self.shape)
+        return array if array.ndim else array.item()  # some providers take only Python's numbers
+
+    def numbers(self, value: Any) -> np.ndarray:
+        """Undo :meth:`value`, with a batch axis in any case."""
+        array = np.ascontiguousarray(value, complex if self.is_complex else float)
+        return array.view(float).reshape(-1 if self.size else 1, self.size)
+
+
+class Gate(NamedTuple):
+    """An operation, and for each entry of ``op.data`` its open parameter, or None if it is fixed."""
+
+    op: Any
+    parameters: tuple[Parameter | None, ...]
+
+    @property
+    def open(self) -> list[Parameter]:
+        """The parameters that are not fixed."""
+        return [parameter for parameter in self.parameters if parameter]
+
+    @property
+    def values(self) -> list[Any]:
+        """What ``op`` holds for the open parameters."""
+        return [data for data, each in zip(self.op.data, self.parameters, strict=True) if each]
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for gates that differ only in the values of open parameters."""
+        return self.parameters, spell(self.op, [*map(id, self.values)] if self.parameters else ())
+
+    def bind(self, values: Iterable[Any]) -> Any:
+        """The operation with these values for its open parameters."""
+        remaining, op = iter(values), self.op
+        data = [
+            next(remaining) if p else old for old, p in zip(op.data, self.parameters, strict=True)
+        ]
+        return rebind(op, data) if any(self.parameters) else op
+
+
+@qml.QueuingManager.stop_recording()
+def rebind(op: Any, data: Sequence[Any]) -> Any:
+    """An operation like ``op`` with other parameters."""
+    if type(op) is qml.ControlledQubitUnitary:  # PennyLane's function drops the control values
+        return type(op)(*data, op.wires, control_values=op.control_values)
+    if type(op) is qml.ops.Evolution:  # and looks for the Hamiltonian's numbers in these
+        return type(op)(op.base, *data)
+    return qml.ops.functions.bind_new_parameters(op, data)
+
+
+def reusable(operations: Iterable[Any]) -> Iterator[Any]:
+    """The operations, with any that :func:`rebind` cannot change replaced by its parts or matrix."""
+    for op in operations:
+        if _can_rebind(op):
+            yield op
+        elif op.has_decomposition and not (isinstance(op, qml.ops.Pow) and op.has_matrix):
+            yield from reusable(op.decomposition())
+        else:
+            yield qml.QubitUnitary(op.matrix(), op.wires) if op.has_matrix else op
+
+
+def _can_rebind(op: Any) -> bool:
+    if not type(op).__module__.startswith("pennylane.") and vars(op).keys() - _USUAL_ATTRIBUTES:
+        return False  # a user's class that keeps something of its own
+    if isinstance(op, qml.ops.Pow) and not isinstance(op.z, int):
+        return False
+    if not op.hyperparameters or isinstance(op, qml.operation.StatePrepBase):
+        return True
+    try:
+        key = spell(op, [*map(id, op.data)])
+        twin = rebind(op, [data + (np.ndim(data) == 0) for data in op.data]) if op.data else op
+        return bool(spell(twin, [*map(id, twin.data)]) == key)
+    except (Exception, Untraceable):
+        return False
+
+
+def spell(value: Any, left_out: Sequence[int] = ()) -> Hashable:
+    """All that tells one operator from another, but for the data whose ``id`` is ``left_out``.
+
+    PennyLane's own hash rounds numbers.
+    """
+    if type(value) in _PLAIN_SETTINGS:
+        return value
+    if is_symbol(value):
+        raise Untraceable("its argument decides a setting of a gate")
+    if isinstance(value, Operator):
+        data = [None if id(data) in left_out else spell(data) for data in value.data]
+        parts = [*value.hyperparameters.values(), *getattr(value, "operands", ())]
+        return type(value), value.wires.labels, *data, *[spell(part, left_out) for part in parts]
+    if isinstance(value, qml.wires.Wires):
+        return value.labels
+    if issparse(value):
+        return spell([*value.tocoo().coords, value.tocoo().data, value.shape])
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value.shape, value.dtype.str, value.tobytes()
+    if isinstance(value, list | tuple | dict | np.ndarray):
+        items = value.items() if isinstance(value, dict) else getattr(value, "flat", value)
+        return tuple([spell(item, left_out) for item in items])
+    return value if isinstance(value, Hashable) else repr(value)

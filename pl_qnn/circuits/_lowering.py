@@ -1,0 +1,234 @@
+"""From the user's gates to those that simulators run: rotations, matrices and a first ket."""
+
+from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pennylane as qml
+
+from pl_qnn._errors import require_finite
+from pl_qnn._memory import COMPLEX_BYTES, require_memory
+from pl_qnn.circuits._circuit import Circuit, cached, nodes_of
+from pl_qnn.circuits._decomposition import Placed, decompose
+from pl_qnn.circuits._expression import Expression, Numbers
+from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter
+from pl_qnn.circuits._graph import Graph
+from pl_qnn.circuits._matrices import matrices, pull_back_matrices
+from pl_qnn.circuits._symbols import symbols
+from pl_qnn.storage._probes import probe_numbers
+
+Role: TypeAlias = Literal["fixed", "sample", "shared"]
+
+# Up to a phase, each is exp(-i t P / 2) for a Pauli word P, and so obeys the two-term shift rule.
+ROTATIONS = {
+    *("RX", "RY", "RZ", "IsingXX", "IsingYY", "IsingZZ", "MultiRZ", "PauliRot"),
+    *("PhaseShift", "U1", "GlobalPhase"),
+}
+_IDLE = (qml.Identity, qml.Snapshot, qml.WireCut, qml.Barrier)
+_MAX_MATRIX_WIRES = 6  # a wider fixed gate runs faster in parts
+
+
+def lower(circuit: Circuit, *, phases: bool = False) -> "Lowering":
+    """The lowering of a circuit. Global phases are dropped unless ``phases`` asks for them."""
+    return cached((circuit, "lowering", phases), lambda: Lowering(circuit, phases=phases))
+
+
+class _Source(NamedTuple):
+    """Where the numbers of a ket or a matrix come from."""
+
+    gate: Gate
+    expression: Expression
+    by_row: bool
+
+    def read(self, numbers: Numbers) -> np.ndarray:
+        sample, shared = self.expression(numbers)
+        return sample if self.by_row else shared[None]
+
+    def pull_back(self, numbers: Numbers, gradient: np.ndarray, with_sample: bool) -> Numbers:
+        seed = (
+            Numbers(gradient, np.empty(0)) if self.by_row else Numbers(None, gradient.sum(axis=0))
+        )
+        return self.expression.pull_back(numbers, seed, with_sample)
+
+
+class Lowering:
+    """A ``circuit`` of simple gates that does what another does, and a map between their numbers.
+
+    Each of its gates is fixed, a rotation, a ``QubitUnitary``, a channel, or one that ``keep`` asks
+    for. All parameters of a gate have one role. If there are ``ket_wires``, they start in a ket.
+    """
+
+    @qml.QueuingManager.stop_recording()
+    def __init__(
+        self, circuit: Circuit, *, phases: bool = False, keep: Callable[[Gate], bool] | None = None
+    ) -> None:
+        graph, pending = _place(circuit)
+        final, preparations, used = [], [], set()
+        while pending:
+            placed = pending.pop()
+            gate, op = placed.gate, placed.gate.op
+            if keep and keep(gate):
+                final.append((placed, True))
+            elif isinstance(op, _IDLE) or (op.name == "GlobalPhase" and not phases):
+                continue
+            elif isinstance(op, PREPARATIONS) and used.isdisjoint(op.wires):
+                preparations.append(placed)
+            elif _is_simple(gate):
+                final.append((placed, True))
+            elif op.name != "QubitUnitary" and (parts := decompose(graph, placed)) is not None:
+                pending += reversed(parts)
+                continue
+            else:
+                final.append((placed, not (gate.open and (op.has_matrix or op.has_decomposition))))
+            used.update(op.wires)
+
+        gates, sources = [], {}
+        nodes: tuple[list[int], list[int]] = [], []  # of a row's numbers, and of the shared ones
+        for placed, is_whole in final:
+            gate, read = _with_one_role(placed.gate), [n for each in placed.nodes for n in each]
+            if not is_whole:
+                sources[len(gates)], gate = _source(graph, placed), _as_matrix(gate)
+                read = [graph.constant(0)] * gate.open[0].size
+            nodes[_role(gate) != "sample"].extend(read)
+            gates.append(gate)
+        self.circuit = Circuit(gates, circuit.n_wires, circuit.observables)
+        self.operations, self.roles = [gate.op for gate in gates], [_role(gate) for gate in gates]
+        self._angles = Expression(graph, *nodes)
+        self._matrices = [(each, self.circuit.slots[i][0][1]) for i, each in sources.items()]
+        self._ket = _source(graph, _product(graph, preparations)) if preparations else None
+        self.ket_wires = self._ket.gate.op.wires.labels if self._ket else ()
+        self.ket = self._ket.gate.open[0] if self._ket else None
+        self.trains_samples = any(p.by_row and p.trained for gate in gates for p in gate.open)
+
+    def angles(self, numbers: Numbers) -> Numbers:
+        """The numbers of ``circuit``, from those of the circuit that was lowered."""
+        angles = self._angles(numbers)
+        if self._angles.may_fail:
+            require_finite(angles.sample + angles.shared.sum(), "An angle inside a template")
+        for source, slot in self._matrices:
+            angles[not source.by_row][..., slot] = matrices(source.gate, source.read(numbers))
+        return angles
+
+    def kets(self, numbers: Numbers) -> np.ndarray | None:
+        """The first kets of ``ket_wires``, one per row or one for all."""
+        return self.ket.value(self._ket.read(numbers)) if self._ket and self.ket else None
+
+    def initial(self, kets: np.ndarray | None) -> np.ndarray | None:
+        """The same as states of all wires."""
+        if kets is None:
+            return None
+        states = np.zeros((len(kets), 2**self.circuit.n_wires), complex)
+        states[:, self.ket_positions] = kets
+        return states
+
+    @cached_property
+    def ket_positions(self) -> np.ndarray:
+        """Where the amplitudes of the first ket lie in the state of all wires."""
+        positions = np.zeros(1, dtype=int)
+        for wire in self.ket_wires:
+            flip = 1 << (self.circuit.n_wires - 1 - wire)
+            positions = np.add.outer(positions, [0, flip]).ravel()
+        return positions
+
+    def wants_ket(self, with_sample: bool) -> bool:
+        """Whether :meth:`pull_back` needs the gradient by the kets."""
+        return self.ket is not None and is_wanted(self.ket, with_sample)
+
+    def pull_back(
+        self, numbers: Numbers, d_angles: Numbers, d_kets: np.ndarray | None, with_sample: bool
+    ) -> Numbers:
+        """The gradient by ``numbers``. ``d_kets`` is ``dL/dRe + i dL/dIm``, or None.
+
+        That by the rows' numbers is complete only if ``with_sample``. Otherwise it is right for
+        those that depend on the weights, and None if there are none.
+        """
+        with_sample |= self._angles.trains_samples
+        parts = [self._angles.pull_back(numbers, d_angles, with_sample)]
+        for source, slot in self._matrices:
+            if (side := d_angles[not source.by_row]) is not None:
+                seed = np.atleast_2d(side[..., slot])
+                gradient = pull_back_matrices(source.gate, source.read(numbers), seed)
+                parts.append(source.pull_back(numbers, gradient, with_sample))
+        if self._ket and self.ket and d_kets is not None:
+            gradient = self.ket.numbers(d_kets if self.ket.is_complex else d_kets.real)
+            parts.append(self._ket.pull_back(numbers, gradient, with_sample))
+        samples = [part.sample for part in parts if part.sample is not None]
+        shared = reduce(np.add, [part.shared for part in parts])
+        if not with_sample:
+            return Numbers(None, shared)
+        return Numbers(reduce(np.add, samples or [np.zeros(numbers.sample.shape)]), shared)
+
+
+def is_wanted(parameter: Parameter, with_sample: bool) -> bool:
+    """Whether a gradient by the weights, and perhaps by the inputs, has to pass the parameter."""
+    return parameter.trained or (with_sample and parameter.by_row)
+
+
+def _place(circuit: Circuit) -> tuple[Graph, list[Placed]]:
+    """A graph on the circuit's numbers, at values that are nothing special; the gates, last first."""
+    trained, placed = np.zeros(circuit.n_sample, dtype=bool), []
+    for gate, slots in zip(circuit.gates, circuit.slots, strict=True):
+        placed.append(Placed(gate, []))
+        for parameter, slot in slots:
+            start = 0 if parameter.by_row else circuit.n_sample
+            placed[-1].nodes.append(range(start + slot.start, start + slot.stop))
+            if parameter.by_row:
+                trained[slot] = parameter.trained
+    values = probe_numbers(circuit.n_sample + circuit.n_shared)
+    return Graph(*np.split(values, [circuit.n_sample]), trained), placed[::-1]
+
+
+def _is_simple(gate: Gate) -> bool:
+    op = gate.op
+    if op.name in ROTATIONS or op.name == "QubitUnitary":
+        return all(each.is_complex == (op.name == "QubitUnitary") for each in gate.open)
+    if isinstance(op, qml.operation.Channel):
+        return True
+    return not gate.open and op.has_matrix and len(op.wires) <= _MAX_MATRIX_WIRES
+
+
+def _role(gate: Gate) -> Role:
+    return "fixed" if not gate.open else "sample" if gate.open[0].by_row else "shared"
+
+
+def _with_one_role(gate: Gate) -> Gate:
+    by_row = any(parameter.by_row for parameter in gate.open)
+    return Gate(gate.op, tuple(p and p._replace(by_row=by_row) for p in gate.parameters))
+
+
+def _source(graph: Graph, placed: Placed) -> _Source:
+    nodes, by_row = np.concatenate(placed.nodes), any(p.by_row for p in placed.gate.open)
+    return _Source(
+        placed.gate, Expression(graph, *((nodes, []) if by_row else ([], nodes))), by_row
+    )
+
+
+def _as_matrix(gate: Gate) -> Gate:
+    size, trained = 2 ** len(gate.op.wires), any(parameter.trained for parameter in gate.open)
+    require_memory(64 * COMPLEX_BYTES * size**2, f"The matrix of {gate.op.name}")
+    parameter = Parameter((size, size), True, gate.open[0].by_row, trained)
+    return Gate(qml.QubitUnitary(np.eye(size, dtype=complex), gate.op.wires), (parameter,))
+
+
+def _product(graph: Graph, preparations: list[Placed]) -> Placed:
+    """Kets on separate wires as one ket, whose amplitudes are an open parameter in any case."""
+    kets, parameters = [], []
+    for gate, nodes in preparations:
+        ket = gate.op.data[0]
+        ket = ket.toarray().ravel() if hasattr(ket, "toarray") else ket
+        fixed = Parameter(np.shape(ket), np.iscomplexobj(ket), by_row=False, trained=False)
+        parameters.append(gate.parameters[0] or fixed)
+        kets.append(nodes[0] if nodes else [*map(graph.constant, fixed.numbers(ket)[0].tolist())])
+    wires: list[Any] = [wire for gate, _ in preparations for wire in gate.op.wires]
+    shape = (2 ** len(wires),)
+    whole = Parameter(shape, *map(any, list(zip(*parameters, strict=True))[1:]))
+    if len(kets) > 1:
+        factors = [
+            symbols(
+                graph, np.reshape(nodes, (-1, 2)) if p.is_complex else np.array(nodes), p.is_complex
+            )
+            for p, nodes in zip(parameters, kets, strict=True)
+        ]
+        kets = [nodes_of(graph, whole, reduce(np.multiply.outer, factors))]
+    return Placed(Gate(qml.StatePrep(np.eye(1, *shape)[0], wires), (whole,)), kets)

@@ -1,0 +1,105 @@
+"""Running a quantum function on symbols, to learn at once what it does with many rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pl_qnn.circuits._circuit import Circuit, holds_same, nodes_in, symbolic_gate
+from pl_qnn.circuits._expression import Expression, Numbers
+from pl_qnn.circuits._function import QuantumFunction
+from pl_qnn.circuits._graph import Graph, Untraceable
+from pl_qnn.circuits._symbols import symbols
+from pl_qnn.storage._probes import probe_numbers, probe_rows
+
+_NUDGE = 1e-4  # beyond the tolerance of np.allclose, and harmless when squared
+
+
+class Trace:
+    """A ``circuit``, and an expression for its ``numbers`` from the inputs and the weights.
+
+    It holds for the rows on which each of the function's conditions comes out as it did. Making one
+    raises ``Untraceable`` unless it agrees with plain calls, on some of the rows and on probes.
+    """
+
+    def __init__(self, function: QuantumFunction, inputs: np.ndarray, weights: np.ndarray) -> None:
+        expected = function.operations(inputs[0], weights)  # its own faults are raised here
+        function.require_unbatched(expected)
+        self._graph = graph = Graph(inputs[0], weights)
+        nodes = np.split(np.arange(len(graph.values)), [inputs.shape[1]])
+        with graph.recording():
+            operations = function.operations(*(symbols(graph, each) for each in nodes))
+            gates = [symbolic_gate(op, graph) for op in operations]
+            self.circuit = Circuit.of(gates, function.n_wires)
+            self.numbers = Expression(graph, *nodes_in(graph, gates))
+        self._conditions = Expression(graph, graph.conditions) if graph.conditions else None
+        self._outcomes = np.array(graph.values)[graph.conditions]
+        reached = graph.sources_of(graph.conditions)
+        self._is_tested = [bool(reached[each].any()) for each in nodes]
+
+        self._check(inputs[0], weights, expected)
+        rows, others = probe_rows(inputs.shape[1]), probe_rows(len(weights))
+        samples = (
+            [(row, weights) for row in inputs[1:][[len(inputs) // 2 - 1, -1]]]
+            if len(inputs) > 2
+            else []
+        )
+        for row, shared in [*samples, *((rows[i], others[i]) for i in (1, 3, 6))]:
+            if self.fits(Numbers(row[None], shared))[0][0]:
+                self._check(row, shared, _if_possible(function, row, shared))
+
+    @property
+    def branches(self) -> bool:
+        """Whether there may be rows that the trace does not fit."""
+        return self._conditions is not None
+
+    def fits(self, arguments: Numbers) -> tuple[np.ndarray, np.ndarray]:
+        """Masks of the rows that the trace fits, and of those for which that cannot be told."""
+        if self._conditions is None:
+            return np.ones(len(arguments.sample), bool), np.zeros(len(arguments.sample), bool)
+        outcomes = self._conditions(arguments).sample
+        agree = outcomes == self._outcomes
+        first = outcomes[np.arange(len(agree)), np.argmin(agree, axis=1)]
+        return agree.all(axis=1), np.isnan(first)
+
+    def exceptions(self, arguments: Numbers, side: int) -> Any:
+        """A mask of the inputs (``side`` 0) or weights (1) that have a special value.
+
+        At a zero angle a function may leave out a gate. It is then smooth although its trace is
+        not: the trace fits that very value, and none to either side of it.
+        """
+        if self._conditions is None or not self._is_tested[side]:
+            return False
+        changed = [
+            self._conditions(nudged(arguments, side, sign)).sample != self._outcomes
+            for sign in (1, -1)
+        ]
+        rows = changed[0].any(axis=1) & changed[1].any(axis=1)
+        if not rows.any():
+            return False
+        graph = self._graph
+        conditions = np.compress((changed[0] | changed[1])[rows].any(axis=0), graph.conditions)
+        reached = graph.sources_of(conditions)[: graph.n_sample + graph.n_shared]
+        return reached[graph.n_sample :] if side else np.outer(rows, reached[: graph.n_sample])
+
+    def _check(self, row: np.ndarray, weights: np.ndarray, expected: Sequence[Any] | None) -> None:
+        sample, shared = self.numbers(Numbers(row[None], weights))
+        if expected is None or not (np.isfinite(sample).all() and np.isfinite(shared).all()):
+            return
+        found = [self.circuit.values(i, sample[0], shared) for i in range(len(self.circuit.gates))]
+        if not holds_same(self.circuit.gates, found, expected):
+            raise Untraceable("it treats symbols otherwise than numbers, or it is random")
+
+
+def nudged(arguments: Numbers, side: int, steps: Any) -> Numbers:
+    """The inputs (``side`` 0) or the weights (1), moved away from zero by unequal small steps."""
+    array = arguments[side]
+    moved = array + steps * np.copysign(_NUDGE * (1 + probe_numbers(array.shape[-1])), array)
+    return Numbers(arguments.sample, moved) if side else Numbers(moved, arguments.shared)
+
+
+def _if_possible(function: QuantumFunction, row: np.ndarray, weights: np.ndarray) -> Any:
+    try:
+        return function.operations(row, weights)
+    except Exception:  # a probe may lie outside the function's domain
+        return None

@@ -1,0 +1,75 @@
+"""Applying a layer's functions inside a QNode, in any framework, to one row or to a batch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_qnn.circuits import QuantumFunction
+from pl_qnn.circuits._gate import rebind
+from pl_qnn.qdnn._functions import template_of
+
+
+def check_tensor(name: str, value: Any, shape: tuple[int, ...]) -> Any:
+    """A QNode's argument, with or without a batch axis, in the framework that it came in."""
+    expected = f"{name} must have shape {shape}, or be a batch of such"
+    if isinstance(value, list | tuple):
+        shapes = [tuple(qml.math.shape(item)) for item in value]
+        if len(set(shapes)) != 1:
+            raise ValueError(f"{expected}; got a list of shapes {shapes}.")
+        value = qml.math.stack(value)
+    found = tuple(qml.math.shape(value))
+    if shape not in (found, found[1:]):
+        raise ValueError(f"{expected}; got {found}.")
+    return value
+
+
+def apply_in_qnode(function: QuantumFunction, inputs: Any, weights: Any) -> None:
+    """Apply the function's gates.
+
+    A user's function is written for one row: given a batch, ``inputs[0]`` would be a sample and
+    ``max(inputs)`` would mix samples. So it sees one row at a time, and its gates are stacked.
+    """
+    apply, wires = function.function, qml.wires.Wires(range(function.n_wires))
+    rest = [] if function.weight_shape is None else [weights]
+    if function.n_inputs is None:
+        apply(weights, wires=wires)
+        return
+    if qml.math.ndim(inputs) < 2 or template_of(apply) not in (None, qml.BasisEmbedding):
+        apply(inputs, *rest, wires=wires)
+        return
+    record = qml.tape.make_qscript(apply)
+    rows = [record(row, *rest, wires=wires).operations for row in inputs]
+    if len({tuple(map(_outline, operations)) for operations in rows}) > 1:
+        raise ValueError(
+            f"The {function.role} applies other gates to different samples, so they do not fit one "
+            "batch of a QNode. Call the QNode on one sample at a time, or call the layer itself."
+        )
+    with qml.QueuingManager.stop_recording():
+        gates = [gate for versions in zip(*rows, strict=True) for gate in _stacked(versions)]
+    for gate in gates:
+        qml.apply(gate)
+    if not any(gate.batch_size for gate in gates):  # the rows are alike, or there is one
+        qml.RZ(np.zeros(len(rows)), wires[0])  # does nothing but keep the sample axis
+
+
+def _outline(gate: Operator) -> str:
+    settings = {name: value for name, value in gate.hyperparameters.items() if name != "base"}
+    return repr((gate.name, gate.wires, settings))
+
+
+def _stacked(versions: Sequence[Operator]) -> list[Operator]:
+    first, data = versions[0], []
+    if isinstance(first, qml.BasisState):  # which takes no batch
+        bits = qml.math.stack([gate.data[0] for gate in versions], axis=1)
+        return [qml.RX(np.pi * bits[index], wire) for index, wire in enumerate(first.wires)]
+    for values in zip(*(gate.data for gate in versions), strict=True):
+        stack = qml.math.stack(values)
+        may_vary = qml.math.is_abstract(stack) or qml.math.requires_grad(stack)
+        is_shared = all(value is values[0] for value in values) or not (
+            may_vary or qml.math.any(stack != stack[0])
+        )
+        data.append(values[0] if is_shared else stack)
+    return [rebind(first, data) if data else first]
