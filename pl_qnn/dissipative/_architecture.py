@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple, TypeAlias
 
 from pl_qnn._checks import check_integer, check_number, check_option
 from pl_qnn.simulators._channels import Shortcut
+from pl_qnn.states._algebra import name_qudits
 
 Connection: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]  # input qubits, output qubits
 Connections: TypeAlias = tuple[tuple[Connection, ...], ...]
@@ -19,8 +20,8 @@ class Site(NamedTuple):
     layer: int  # the one that it writes; the input layer is 0
     inputs: tuple[int, ...]
     outputs: tuple[int, ...]
-    # Positions among its qubits of the inputs that it is the first to read, and of the network's
-    # outputs that it is the last to write.
+    # Positions among its qubits of the inputs that it is the first to read and, in a final layer,
+    # of the outputs that it is the last to write.
     ends: tuple[int, ...]
 
     @property
@@ -30,21 +31,73 @@ class Site(NamedTuple):
 
 @dataclass(frozen=True)
 class Architecture:
-    """All of a network but its perceptrons' kind and values."""
+    """All of a network but the type and the values of its perceptrons."""
 
     widths: tuple[int, ...]
     connections: Connections
     shortcuts: tuple[Shortcut, ...]
+    levels: int
+    # The layers that were last when the network was made. Shallow perceptrons rotate their outputs,
+    # and go on doing so when the network is cut or joined to another.
+    final_layers: tuple[int, ...]
 
     @classmethod
-    def checked(cls, widths: Any, connections: Any, shortcuts: Any) -> "Architecture":
+    def checked(
+        cls, widths: Any, connections: Any, shortcuts: Any, levels: Any, final_layers: Any = None
+    ) -> "Architecture":
         """From the user's arguments."""
         listed = _as_list("widths", widths, "a list of qubit counts, such as [2, 3, 2]")
         widths = tuple(check_integer(f"widths[{i}]", width) for i, width in enumerate(listed))
         if len(widths) < 2:
             raise ValueError(f"widths must hold an input and an output layer; got {list(widths)}.")
         connections = _full(widths) if connections is None else _connections(connections, widths)
-        return cls(widths, connections, _shortcuts(shortcuts, len(widths) - 1))
+        last, levels = len(widths) - 1, check_integer("levels", levels, minimum=2)
+        final_layers = (last,) if final_layers is None else tuple(final_layers)
+        return cls(widths, connections, _shortcuts(shortcuts, last), levels, final_layers)
+
+    def size(self, layer: int) -> int:
+        """The dimension of a layer's states."""
+        return self.levels ** self.widths[layer]
+
+    def part(self, start: Any, stop: Any) -> "Architecture":
+        """From layer ``start`` to layer ``stop``."""
+        start, stop = check_integer("start", start, minimum=0), check_integer("stop", stop)
+        if not start < stop < len(self.widths):
+            raise ValueError(
+                f"start and stop must be layers with 0 <= start < stop <= {len(self.widths) - 1}; "
+                f"got {start} and {stop}."
+            )
+        for (source, target, _), cut in product(self.shortcuts, (start, stop)):
+            if source < cut < target:
+                raise ValueError(
+                    f"A cut at layer {cut} goes through the shortcut from layer {source} to layer "
+                    f"{target}. Cut at a layer that no shortcut skips."
+                )
+        inside = range(start + 1, stop + 1)
+        return Architecture(
+            self.widths[start : stop + 1],
+            self.connections[start:stop],
+            tuple(_moved(each, -start) for each in self.shortcuts if each.target in inside),
+            self.levels,
+            tuple(layer - start for layer in self.final_layers if layer in inside),
+        )
+
+    def then(self, other: "Architecture") -> "Architecture":
+        """This one, followed by another."""
+        ends = (self.widths[-1], self.levels), (other.widths[0], other.levels)
+        if ends[0] != ends[1]:
+            gives, takes = (name_qudits(*end) for end in ends)
+            raise ValueError(
+                f"other must take the {gives} that this network gives; it takes {takes}."
+            )
+        offset = len(self.connections)
+        return Architecture(
+            self.widths + other.widths[1:],
+            self.connections + other.connections,
+            self.shortcuts + tuple(_moved(each, offset) for each in other.shortcuts),
+            self.levels,
+            self.final_layers + tuple(layer + offset for layer in other.final_layers),
+        )
 
     @property
     def is_fully_connected(self) -> bool:
@@ -63,18 +116,22 @@ class Architecture:
                 q: j for j, (reads, _) in [*enumerate(perceptrons)][::-1] for q in reads
             }
             last_writer = {q: j for j, (_, writes) in enumerate(perceptrons) for q in writes}
-            is_last = layer == len(self.connections)
+            is_final = layer in self.final_layers
             for j, (reads, writes) in enumerate(perceptrons):
                 ends = [first_reader[q] == j for q in reads]
-                ends += [is_last and last_writer[q] == j for q in writes]
+                ends += [is_final and last_writer[q] == j for q in writes]
                 positions = tuple(position for position, is_end in enumerate(ends) if is_end)
                 sites.append(Site(layer, reads, writes, positions))
         return sites
 
     def by_layer(self, values: Iterable[Any]) -> list[list[Any]]:
-        """One value a perceptron, as one list a layer."""
+        """One value per perceptron, as one list per layer."""
         remaining = iter(values)
         return [[next(remaining) for _ in perceptrons] for perceptrons in self.connections]
+
+
+def _moved(shortcut: Shortcut, offset: int) -> Shortcut:
+    return Shortcut(shortcut.source + offset, shortcut.target + offset, shortcut.p)
 
 
 def _full(widths: tuple[int, ...]) -> Connections:
@@ -88,7 +145,7 @@ def _as_list(name: str, value: Any, expected: str) -> list[Any]:
 
 
 def _connections(value: Any, widths: tuple[int, ...]) -> Connections:
-    layers = _as_list("connections", value, "a list with one entry a layer")
+    layers = _as_list("connections", value, "a list with one entry per layer")
     if len(layers) != len(widths) - 1:
         raise ValueError(
             f"connections must have {len(widths) - 1} entries, one for each layer after the "

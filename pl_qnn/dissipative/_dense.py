@@ -1,4 +1,4 @@
-"""Dense perceptrons: any unitary. They move along Pauli words, ``U -> expm(i t P) @ U``."""
+"""Dense perceptrons: any unitary. Measured gradients move it along Pauli words, or their like."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -9,11 +9,12 @@ import numpy as np
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.dissipative._architecture import Site
 from pl_qnn.dissipative._bases import from_traces, reflections, words
-from pl_qnn.dissipative._perceptrons import Perceptrons
+from pl_qnn.dissipative._perceptrons import Perceptrons, Swaps
 from pl_qnn.states import random_unitary
-from pl_qnn.states._algebra import count_qubits
-from pl_qnn.states._validation import check_unitary
+from pl_qnn.states._algebra import count_qudits, dagger
+from pl_qnn.states._validation import check_unitary_of_size
 from pl_qnn.templates import Perceptron
+from pl_qnn.training._exponential import rotate
 from pl_qnn.training._objective import Arrays
 
 
@@ -22,14 +23,23 @@ class DensePerceptrons(Perceptrons):
     _shift, _factor = np.pi / 4, 1.0
 
     def n_bytes(self) -> int:
-        sizes = [COMPLEX_BYTES * 4**site.n_qubits for site in self.sites]
+        sizes = [COMPLEX_BYTES * self.levels ** (2 * site.n_qubits) for site in self.sites]
         return sum(sizes) + 3 * max(sizes)
 
     def draw(self, rng: np.random.Generator) -> Arrays:
-        return [random_unitary(site.n_qubits, rng) for site in self.sites]
+        return [random_unitary(site.n_qubits, rng, levels=self.levels) for site in self.sites]
+
+    def near_swaps(self, site: Site, swaps: Swaps, spread: float, rng: np.random.Generator) -> Any:
+        size = self.levels**site.n_qubits
+        identity = np.eye(size, dtype=complex).reshape(*[self.levels] * site.n_qubits, size)
+        for pair in swaps:
+            identity = identity.swapaxes(*pair)
+        gaussian = rng.standard_normal((size, size, 2)).view(complex)[..., 0]
+        generator = (gaussian - dagger(gaussian)) / np.sqrt(4 * size)
+        return rotate(spread * generator[None], identity.reshape(1, size, size))[0]
 
     def check(self, name: str, value: Any, site: Site) -> np.ndarray:
-        return check_unitary(name, value, site.n_qubits)
+        return check_unitary_of_size(name, value, self.levels**site.n_qubits)
 
     def template(self, parameter: np.ndarray, site: Site, wires: Sequence[int]) -> Any:
         return Perceptron(parameter, wires)
@@ -50,11 +60,12 @@ class DensePerceptrons(Perceptrons):
         return parameter.size - 1  # the identity only turns the global phase
 
     def _moved(self, parameter: np.ndarray, amounts: Sequence[float]) -> Iterator[np.ndarray]:
-        for word in islice(words(reflections(2), count_qubits(parameter)), 1, None):
+        n_qudits = count_qudits(len(parameter), self.levels) or 0
+        for word in islice(words(reflections(self.levels), n_qudits), 1, None):
             turned = 1j * word @ parameter
             for amount in amounts:
                 yield np.cos(amount) * parameter + np.sin(amount) * turned
 
     def _from_slopes(self, slopes: np.ndarray) -> np.ndarray:
         # For the gradient G = i H, the slope along P is Re tr(G† iP) = tr(P H).
-        return 1j * from_traces(np.concatenate([[0.0], slopes]), reflections(2))
+        return 1j * from_traces(np.concatenate([[0.0], slopes]), reflections(self.levels))

@@ -22,6 +22,7 @@ class _Part(NamedTuple):
     """One circuit of the mixture that a sample's reading is."""
 
     weight: float
+    even_weight: float  # its weight if all the sample's eigenvectors had the same
     circuit: ReadoutCircuit
     bound: dict[int, list[Any]]
 
@@ -31,6 +32,7 @@ class DeviceMeasurer(Measurer):
 
     def __init__(self, simulator: NetworkSimulator, runner: Runner) -> None:
         super().__init__(simulator, runner)
+        runner.require_levels(simulator.architecture.levels)
         self._paths = list_paths(simulator.architecture)
         self._circuits: dict[Any, tuple[bool, list[tuple[float, ReadoutCircuit]]]] = {}
 
@@ -55,7 +57,7 @@ class DeviceMeasurer(Measurer):
             (number, row, weight, circuit, circuit.tape(bound, parameters, second, shots))
             for number, (reading, parameters, second) in enumerate(requests)
             for row in range(len(reading.inputs))
-            for (_, circuit, bound), weight, shots in self._share_shots(mixture(reading, row))
+            for (*_, circuit, bound), weight, shots in self._share_shots(mixture(reading, row))
         )
         results = zip(jobs, self.runner.stream(job[-1] for job in sent), strict=True)
         for _, of_one_request in groupby(results, key=lambda pair: pair[0][0]):
@@ -73,7 +75,9 @@ class DeviceMeasurer(Measurer):
         if shots < len(parts):  # too few for all, so each shot draws its circuit
             drawn = self.runner.rng.choice(len(parts), shots, p=weights / weights.sum())
             return [(parts[index], 1 / shots, 1) for index in drawn]
-        edges = np.rint(np.cumsum(weights) / weights.sum() * (shots - len(parts))).astype(int)
+        # A provider's job takes one number of shots, so eigenvalues must not decide that number.
+        shares = [p.even_weight if self.runner.traits.pays_per_job else p.weight for p in parts]
+        edges = np.rint(np.cumsum(shares) / sum(shares) * (shots - len(parts))).astype(int)
         return zip(parts, weights, (1 + np.diff(edges, prepend=0)).tolist(), strict=True)
 
     def _circuits_for(self, reading: Reading) -> tuple[bool, list[tuple[float, ReadoutCircuit]]]:
@@ -117,9 +121,13 @@ def _mixture(
     circuits: list[tuple[float, ReadoutCircuit]], states: Sequence[np.ndarray], purify: bool
 ) -> list[_Part]:
     parts = []
-    for choice in product(*(_kets(state, purify) for state in states)):
+    choices = list(product(*(_kets(state, purify) for state in states)))
+    for choice in choices:
         weights, kets = zip(*choice, strict=True)
-        parts += [_Part(w * prod(weights), circuit, circuit.bind(kets)) for w, circuit in circuits]
+        parts += [
+            _Part(w * prod(weights), w / len(choices), circuit, circuit.bind(kets))
+            for w, circuit in circuits
+        ]
     return parts
 
 

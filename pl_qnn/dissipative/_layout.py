@@ -53,7 +53,7 @@ class WireLayout:
         self, architecture: Architecture, perceptrons: Perceptrons, reset: str, noisy: bool = False
     ) -> None:
         self._architecture, self._perceptrons, self._reset = architecture, perceptrons, reset
-        self.noisy = noisy
+        self.noisy, self.levels = noisy, architecture.levels
         self.n_wires = 0
         self.steps: list[Any] = []
         self._discarded: list[int] = []

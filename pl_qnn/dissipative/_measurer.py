@@ -50,7 +50,7 @@ class Measurer(ABC):
         if reads == "vectors":
             return Reading("probabilities", inputs)
         self.require_exact("Calling the network")
-        n_bytes = 2 * COMPLEX_BYTES * len(inputs) * 4 ** self._simulator.architecture.widths[-1]
+        n_bytes = 2 * COMPLEX_BYTES * len(inputs) * self._simulator.architecture.size(-1) ** 2
         require_memory(n_bytes, f"{len(inputs)} output density matrices")
         return Reading("state", inputs)
 
@@ -122,7 +122,7 @@ class Measurer(ABC):
             gradients = [rule.gradient(part) for rule, part in zip(rules, parts, strict=True)]
             if not with_inputs:
                 return None, gradients
-            return _input_gradient(readings[0].inputs, measured["probe"][0], slopes[0]), gradients
+            return self._unprobe(readings[0].inputs, measured["probe"][0], slopes[0]), gradients
 
         return values, pull_back
 
@@ -150,13 +150,21 @@ class Measurer(ABC):
 
     def _probe(self, reading: Reading) -> Reading:
         """The same reading on product states that span all inputs: process tomography."""
-        width = self._simulator.architecture.widths[0]
-        size = reading.inputs.shape[1]
+        architecture, size = self._simulator.architecture, reading.inputs.shape[1]
         require_memory(
             2 * COMPLEX_BYTES * size**2 * (size + len(reading.inputs)),
             f"Measuring the gradient by inputs of dimension {size}",
         )
-        return Reading(reading.readout, np.array(list(words(probe_kets(2), width))))
+        kets = words(probe_kets(architecture.levels), architecture.widths[0])
+        return Reading(reading.readout, np.array(list(kets)))
+
+    def _unprobe(self, inputs: np.ndarray, probed: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """The inputs' gradient: the adjoint channel, which the probes give, on the slopes."""
+        traces = slopes.reshape(len(slopes), -1) @ probed.reshape(len(probed), -1).conj().T
+        adjoint = from_traces(traces, as_density(probe_kets(self._simulator.architecture.levels)))
+        if inputs.ndim == 3:
+            return adjoint
+        return np.einsum("nij,nj->ni", adjoint + dagger(adjoint), inputs)
 
     def _count_shots(self, readings: Sequence[Reading]) -> int:
         return sum(len(reading.inputs) for reading in readings) * (self.runner.shots or 0)
@@ -200,12 +208,3 @@ def _shifted(parameters: Arrays, rules: Sequence[ShiftRule]) -> Iterator[Arrays]
     for index, rule in enumerate(rules):
         for shifted in rule.shifted():
             yield [*parameters[:index], shifted, *parameters[index + 1 :]]
-
-
-def _input_gradient(inputs: np.ndarray, probed: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """The adjoint channel applied to the slopes, from the readings of the probe states."""
-    traces = slopes.reshape(len(slopes), -1) @ probed.reshape(len(probed), -1).conj().T
-    adjoint = from_traces(traces, as_density(probe_kets(2)))
-    if inputs.ndim == 3:
-        return adjoint
-    return np.einsum("nij,nj->ni", adjoint + dagger(adjoint), inputs)

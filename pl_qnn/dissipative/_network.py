@@ -1,6 +1,8 @@
 """``DissipativeNetwork``: the public face of the family."""
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +21,7 @@ from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._dense import DensePerceptrons
 from pl_qnn.dissipative._device_measurer import DeviceMeasurer
+from pl_qnn.dissipative._kraus import dilate, kraus_of
 from pl_qnn.dissipative._layout import list_paths
 from pl_qnn.dissipative._measurer import Measurer, Reading, SimulatedMeasurer
 from pl_qnn.dissipative._objectives import FoldingObjective, MeasuredObjective
@@ -26,11 +29,12 @@ from pl_qnn.dissipative._path import Path
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.dissipative._shallow import ShallowPerceptrons
 from pl_qnn.dissipative._simulation import NetworkSimulator
+from pl_qnn.dissipative._start import forgets_its_input, near_identity
 from pl_qnn.states import random_states
-from pl_qnn.states._algebra import spectrum
 from pl_qnn.states._fidelity import fidelities
-from pl_qnn.states._validation import check_same_length, check_states
+from pl_qnn.states._validation import CheckedStates, check_same_length, check_states
 from pl_qnn.storage._codec import register
+from pl_qnn.training import TrainingResult
 from pl_qnn.training._losses import BUILT_IN, INFIDELITY, Loss, Reads
 from pl_qnn.training._model import Model, PullBack
 from pl_qnn.training._objective import Arrays, Objective, Samples
@@ -40,10 +44,11 @@ _BUILT_IN = {"dense": DensePerceptrons, "shallow": ShallowPerceptrons}
 
 @register("DissipativeNetwork")
 class DissipativeNetwork(Model):
-    """A quantum neural network of Beer et al. (arXiv:1902.10445), with optional shortcuts.
+    """A quantum neural network of `Beer et al. <https://arxiv.org/abs/1902.10445>`__.
 
     Each layer adds its qubits in ``|0>``, applies its perceptrons in order, and discards the layer
-    before it. The network is immutable: :func:`train` returns a new one.
+    before it. :doc:`/theory/dissipative` has the equations. The network is immutable:
+    :func:`train` returns a new one.
 
     Methods that run the network take ``device``, ``shots`` and ``random_state`` as :func:`train`
     does. States are kets ``(n, d)`` or density matrices ``(n, d, d)``. For one 1-D ket the result
@@ -52,11 +57,11 @@ class DissipativeNetwork(Model):
     Parameters
     ----------
     widths : list of int
-        The qubits in each layer, input first.
+        The number of qubits in each layer, input first.
     perceptron : {"dense", "shallow"}, default "dense"
         Any unitary, or the few gates of :class:`~pl_qnn.templates.ShallowPerceptron`.
     connections : list, optional
-        For each layer after the input, a list of ``(input qubits, output qubits)``, one a
+        For each layer after the input, a list of ``(input qubits, output qubits)``, one per
         perceptron. By default perceptron ``j`` reads all inputs and writes output ``j``.
     shortcuts : "hidden" or list, optional
         ``(source, target, p)`` makes the state of layer ``target`` the mixture of its own, with
@@ -65,7 +70,15 @@ class DissipativeNetwork(Model):
         to 1/2. ``"hidden"`` leads one into each hidden layer from the layer before.
     unitaries : list of lists of arrays, optional
         Dense perceptrons to start from, a list for each layer. By default they are Haar random.
+    init : {"random", "identity"}, default "random"
+        How the perceptrons start. ``"identity"`` starts near the network that passes its input
+        through. Use it for more than about five layers, where a random network forgets its input
+        and does not train.
+    levels : int, default 2
+        The number of levels of each qudit: 2 for qubits, 3 for qutrits, and so on. Above 2 the
+        perceptrons must be dense, and "qubit" on this page means such a qudit.
     random_state : int, Generator or RandomState, optional
+        Fixes the starting perceptrons.
 
     Examples
     --------
@@ -85,24 +98,58 @@ class DissipativeNetwork(Model):
         connections: Any = None,
         shortcuts: Any = None,
         unitaries: Any = None,
+        init: str = "random",
+        levels: int = 2,
         random_state: RandomState = None,
     ) -> None:
-        self._shape(widths, perceptron, connections, shortcuts)
+        self._shape(Architecture.checked(widths, connections, shortcuts, levels), perceptron)
+        check_option("init", init, ("random", "identity"))
         rng = check_random_state(random_state)
         what = f"The {perceptron} perceptrons of a {'-'.join(map(str, self.widths))} network"
-        require_memory(
-            self._perceptrons.n_bytes(), what, "Use perceptron='shallow' or fewer connections."
-        )
-        drawn = (
-            self._perceptrons.draw(rng) if unitaries is None else self._check_unitaries(unitaries)
-        )
+        advice = "Use fewer connections" + ", or perceptron='shallow'" * (levels == 2)
+        require_memory(self._perceptrons.n_bytes(), what, f"{advice}.")
+        if unitaries is not None:
+            drawn = self._check_unitaries(unitaries, init)
+        elif init == "identity":
+            drawn = near_identity(self._architecture, self._perceptrons, rng)
+        else:
+            drawn = self._perceptrons.draw(rng)
         self._parameters = [read_only(array) for array in drawn]
         self._unseeded = unitaries is None and random_state is None
 
+    @classmethod
+    def from_kraus(cls, operators: Any, *, levels: int | None = None) -> Self:
+        r"""A network that is exactly the channel :math:`\rho \to \sum_k K_k \rho K_k^\dagger`.
+
+        It has one layer after the input, or two if the channel needs more Kraus operators than
+        its input has dimensions.
+
+        Parameters
+        ----------
+        operators : array of shape (k, d_out, d_in)
+            Any number of Kraus operators, with :math:`\sum_k K_k^\dagger K_k = 1` within 1e-3.
+        levels : int, optional
+            By default the smallest number of which both dimensions are powers.
+
+        Examples
+        --------
+        >>> import pennylane as qml
+        >>> import pl_qnn as qnn
+        >>> damping = qml.AmplitudeDamping(0.3, wires=0).kraus_matrices()
+        >>> qnn.DissipativeNetwork.from_kraus(damping).probabilities([0, 1]).round(6)
+        array([0.3, 0.7])
+        """
+        return cls(**dilate(operators, levels))
+
     @property
     def widths(self) -> tuple[int, ...]:
-        """The qubits in each layer, input first."""
+        """The number of qubits in each layer, input first."""
         return self._architecture.widths
+
+    @property
+    def levels(self) -> int:
+        """The number of levels of each qudit, which is 2 for qubits."""
+        return self._architecture.levels
 
     @property
     def perceptron(self) -> str:
@@ -121,7 +168,7 @@ class DissipativeNetwork(Model):
 
     @property
     def parameters(self) -> Arrays:
-        """One read-only array a perceptron, layer by layer: its unitary, or its angles."""
+        """One read-only array per perceptron, layer by layer: its unitary, or its angles."""
         return list(self._parameters)
 
     @property
@@ -140,7 +187,7 @@ class DissipativeNetwork(Model):
     ) -> np.ndarray:
         """The output density matrices, of shape ``(n, d, d)``. Needs an exact simulator."""
         runner = Runner(device, shots, random_state)
-        batch = check_states("states", states, self.widths[0])
+        batch = self._check_inputs(states, "states")
         return batch.shaped(self._outputs(batch.states, runner, "states"))
 
     def probabilities(
@@ -153,7 +200,7 @@ class DissipativeNetwork(Model):
     ) -> np.ndarray:
         """The probabilities of the output qubits' basis states, of shape ``(n, d)``."""
         runner = Runner(device, shots, random_state)
-        batch = check_states("states", states, self.widths[0])
+        batch = self._check_inputs(states, "states")
         return batch.shaped(self._outputs(batch.states, runner, "vectors"))
 
     def fidelity(
@@ -170,10 +217,48 @@ class DissipativeNetwork(Model):
         With shots the targets must be kets. A swap test's estimate can fall below 0.
         """
         runner = Runner(device, shots, random_state)
-        batch = check_states("states", states, self.widths[0])
-        targets = check_states("targets", targets, self.widths[-1]).states
+        batch = self._check_inputs(states, "states")
+        targets = check_states("targets", targets, self.widths[-1], self.levels).states
         check_same_length("states", len(batch.states), "targets", len(targets))
         return batch.shaped(self._fidelities(batch.states, targets, runner))
+
+    def layer_states(self, states: Any) -> list[np.ndarray]:
+        """The exact density matrices ``(n, d, d)`` of every layer, the input first."""
+        batch = self._check_inputs(states, "states")
+        return list(map(batch.shaped, self._simulator.layer_states(self._parameters, batch.states)))
+
+    def part(self, start: int, stop: int) -> Self:
+        """The network that takes the state of layer ``start`` and gives that of layer ``stop``.
+
+        Layer 0 is the input. A cut at a layer that a shortcut skips is refused.
+
+        Examples
+        --------
+        >>> import pl_qnn as qnn
+        >>> autoencoder = qnn.DissipativeNetwork([3, 1, 3])
+        >>> encoder, decoder = autoencoder.part(0, 1), autoencoder.part(1, 2)
+        >>> decoder.then(encoder)
+        DissipativeNetwork([1, 3, 1])
+        """
+        architecture = self._architecture.part(start, stop)
+        layers = self._architecture.by_layer(self._parameters)[start:stop]
+        return self._made_of(architecture, self.perceptron, chain(*layers), self._unseeded)
+
+    def then(self, other: "DissipativeNetwork") -> Self:
+        """This network followed by another, whose input layer is this one's output layer.
+
+        If their perceptrons are of different types, all become dense ones with the same matrices.
+        """
+        if not isinstance(other, DissipativeNetwork):
+            raise TypeError(f"other must be a DissipativeNetwork; got {type(other).__name__}.")
+        architecture = self._architecture.then(other._architecture)
+        if self.perceptron == other.perceptron:
+            perceptron, parameters = self.perceptron, self._parameters + other._parameters
+        else:
+            perceptron, parameters = "dense", [*chain(*self.unitaries, *other.unitaries)]
+        return self._made_of(
+            architecture, perceptron, parameters, self._unseeded or other._unseeded
+        )
 
     def choi(self) -> np.ndarray:
         """The Choi matrix of the whole network, as ``qml.math.choi_matrix`` has it.
@@ -187,10 +272,7 @@ class DissipativeNetwork(Model):
 
         They come in order of weight, the largest first.
         """
-        d = 2 ** self.widths[0]
-        (values,), (vectors,) = spectrum(self.choi()[None])
-        scaled = (vectors * np.sqrt(d * values)).T[values > 0][::-1]
-        return np.ascontiguousarray(scaled.reshape(len(scaled), d, -1).swapaxes(1, 2))
+        return kraus_of(self.choi(), self._architecture.size(0))
 
     def qnode(
         self, device: Any = None, *, shots: int | None = None, random_state: RandomState = None
@@ -198,18 +280,20 @@ class DissipativeNetwork(Model):
         """The network as a QNode from a ket to the output probabilities.
 
         Where the device can reset a qubit, discarded qubits are reused, and the circuit is only as
-        wide as the widest pair of adjacent layers. With no device it is on ``lightning.qubit``.
+        wide as the widest pair of adjacent layers. With no device it is on ``lightning.qubit``,
+        or for qutrits on ``default.qutrit``.
         A network with shortcuts is no single circuit: see :meth:`paths`.
         """
         return self._only_path("qnode").qnode(device, shots=shots, random_state=random_state)
 
-    def to_openqasm(self, state: Any = None) -> str:
-        """The network as OpenQASM 2.0: rotations, CNOTs and ``reset`` instructions.
+    def to_openqasm(self, state: Any = None, *, version: int = 2) -> str:
+        """The network as OpenQASM: rotations, CNOTs and ``reset`` instructions.
 
         Input qubit ``j`` is ``q[j]``, prepared in the ket ``state`` if one is given. Output qubit
-        ``j`` is measured into ``c[j]``; Qiskit prints ``c[0]`` last.
+        ``j`` is measured into ``c[j]``; Qiskit prints ``c[0]`` last. ``version`` is 2 or 3. Qiskit
+        reads both, and Amazon Braket reads only 3.
         """
-        return self._only_path("to_openqasm").to_openqasm(state)
+        return self._only_path("to_openqasm").to_openqasm(state, version=version)
 
     def paths(self) -> list[tuple[float, Path]]:
         """The plain circuits whose mixture the network is, as ``(weight, path)`` pairs.
@@ -227,19 +311,40 @@ class DissipativeNetwork(Model):
             arguments.append(f"connections={[list(layer) for layer in self.connections]}")
         if self.shortcuts:
             arguments.append(f"shortcuts={list(self.shortcuts)}")
+        if self.levels != 2:
+            arguments.append(f"levels={self.levels}")
         return f"DissipativeNetwork({', '.join(arguments)})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._restore, tuple(self._describe().values())
+        return partial(self._restore, **self._describe()), ()
 
-    def _shape(self, widths: Any, perceptron: str, connections: Any, shortcuts: Any) -> None:
-        self._architecture = Architecture.checked(widths, connections, shortcuts)
-        self._perceptrons: Perceptrons = _BUILT_IN[
-            check_option("perceptron", perceptron, _BUILT_IN)
-        ](self._architecture.sites)
+    def _shape(self, architecture: Architecture, perceptron: Any) -> None:
+        built_in = _BUILT_IN[check_option("perceptron", perceptron, _BUILT_IN)]
+        if architecture.levels != 2 and perceptron != "dense":
+            raise ValueError(
+                f"levels={architecture.levels} needs dense perceptrons; the others act on qubits."
+            )
+        self._architecture = architecture
+        self._perceptrons: Perceptrons = built_in(architecture)
         self._simulator = NetworkSimulator(self._architecture, self._perceptrons)
 
-    def _check_unitaries(self, unitaries: Any) -> Arrays:
+    @classmethod
+    def _made_of(
+        cls, architecture: Architecture, perceptron: Any, arrays: Any, unseeded: bool = False
+    ) -> Self:
+        net = object.__new__(cls)
+        net._shape(architecture, perceptron)
+        pairs = zip(arrays, architecture.sites, strict=True)
+        net._parameters = [read_only(net._perceptrons.check("a perceptron", *p)) for p in pairs]
+        net._unseeded = unseeded
+        return net
+
+    def _check_parameter(self, name: str, value: Any, index: int) -> np.ndarray:
+        return self._perceptrons.check(name, value, self._architecture.sites[index])
+
+    def _check_unitaries(self, unitaries: Any, init: str) -> Arrays:
+        if init != "random":
+            raise ValueError(f"Give either unitaries or init={init!r}: each sets the start.")
         if self.perceptron != "dense":
             raise ValueError("unitaries are for dense perceptrons; set angles by with_parameters.")
         expected = [len(layer) for layer in self.connections]
@@ -274,14 +379,14 @@ class DissipativeNetwork(Model):
 
     @property
     def _output_size(self) -> int:
-        return 2 ** self.widths[-1]
+        return self._architecture.size(-1)
 
-    def _check_inputs(self, X: Any, name: str = "X") -> tuple[np.ndarray, bool]:
-        return check_states(name, X, self.widths[0])
+    def _check_inputs(self, X: Any, name: str = "X") -> CheckedStates:
+        return check_states(name, X, self.widths[0], self.levels)
 
     def _check_targets(self, Y: Any, loss: Loss, single: bool) -> np.ndarray:
         if loss in BUILT_IN and loss.reads == "states":
-            return check_states("Y", Y, self.widths[-1]).states
+            return check_states("Y", Y, self.widths[-1], self.levels).states
         # They may be states, labels or anything else, so they are only made an array of rows.
         targets = np.atleast_1d(check_array("Y", Y, labels=True))
         if (single or is_qobj(Y)) and len(targets) > 1:
@@ -334,16 +439,34 @@ class DissipativeNetwork(Model):
         return MeasuredObjective(self, samples, loss, runner)
 
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
-        first, last = self.widths[0], self.widths[-1]
-        return random_states(1, first, random_state=0), random_states(1, last, random_state=1)
+        draw = partial(random_states, 1, levels=self.levels)
+        return draw(self.widths[0], random_state=0), draw(self.widths[-1], random_state=1)
 
     def _step_scales(self) -> list[float]:
-        base = 2.0 if self.perceptron == "dense" else 1.0
+        base = float(self.levels) if self.perceptron == "dense" else 1.0
         return [base ** self.widths[site.layer - 1] for site in self._architecture.sites]
+
+    def _stall_advice(self, result: TrainingResult) -> str | None:
+        has_learned = not len(result.losses) or result.losses[-1] <= result.losses[0] / 4
+        if has_learned or not all(
+            forgets_its_input(self._simulator, net._parameters) for net in (self, result.model)
+        ):
+            return None
+        return (
+            f"Training stalled near chance: this network of {len(self.widths)} layers gives almost "
+            "the same output for every input, as a deep network with a random start does. Make it "
+            'with init="identity".'
+        )
 
     def _describe(self) -> dict[str, Any]:
         names = ("widths", "perceptron", "connections", "shortcuts", "parameters")
-        return {name: getattr(self, name) for name in names}
+        description = {name: getattr(self, name) for name in names}
+        if self.levels != 2:
+            description["levels"] = self.levels
+        final_layers = self._architecture.final_layers
+        if self.perceptron == "shallow" and final_layers != (len(self.connections),):
+            description["final_layers"] = final_layers
+        return description
 
     @staticmethod
     def _count_parts(description: dict[str, Any]) -> int:
@@ -353,11 +476,14 @@ class DissipativeNetwork(Model):
 
     @classmethod
     def _restore(
-        cls, widths: Any, perceptron: str, connections: Any, shortcuts: Any, parameters: Any
+        cls,
+        widths: Any,
+        perceptron: Any,
+        connections: Any,
+        shortcuts: Any,
+        parameters: Any,
+        levels: int = 2,
+        final_layers: Any = None,
     ) -> Self:
-        net = object.__new__(cls)
-        net._shape(widths, perceptron, connections, shortcuts)
-        pairs = zip(parameters, net._architecture.sites, strict=True)
-        return net._with_parameters(
-            [net._perceptrons.check("a perceptron", *pair) for pair in pairs]
-        )
+        architecture = Architecture.checked(widths, connections, shortcuts, levels, final_layers)
+        return cls._made_of(architecture, perceptron, parameters)

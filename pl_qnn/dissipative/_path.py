@@ -9,6 +9,7 @@ from pl_qnn.backends._openqasm import to_openqasm
 from pl_qnn.backends._preparation import prepare
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._architecture import Architecture
+from pl_qnn.dissipative._gate_sets import GATE_SETS
 from pl_qnn.dissipative._layout import Hops, WireLayout
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.states._validation import check_states
@@ -40,11 +41,12 @@ class Path:
         self, device: Any = None, *, shots: int | None = None, random_state: RandomState = None
     ) -> Any:
         """The path as a QNode; see :meth:`DissipativeNetwork.qnode`."""
-        runner = Runner(device, shots, random_state)
-        layout, inputs, outputs = self._lay_out(runner.reset, runner.noise is not None)
+        runner, levels = Runner(device, shots, random_state), self._architecture.levels
+        runner.require_levels(levels)
+        layout, inputs, outputs = self._lay_out(runner.qnode_reset, runner.noise is not None)
 
         def circuit(ket: Any) -> Any:
-            qml.StatePrep(_checked(ket, len(inputs)), wires=inputs)
+            GATE_SETS[levels].start(_checked(ket, len(inputs), levels), inputs)
             for wire in layout.late_wires(inputs):
                 layout.own(qml.Identity(wire))
             list(layout.operations(self._parameters))
@@ -52,8 +54,12 @@ class Path:
 
         return runner.qnode(circuit, layout.n_wires, **runner.options)
 
-    def to_openqasm(self, state: Any = None) -> str:
-        """The path as OpenQASM 2.0; see :meth:`DissipativeNetwork.to_openqasm`."""
+    def to_openqasm(self, state: Any = None, *, version: int = 2) -> str:
+        """The path as OpenQASM; see :meth:`DissipativeNetwork.to_openqasm`."""
+        if (levels := self._architecture.levels) != 2:
+            raise ValueError(
+                f"OpenQASM describes qubits only, and this network has levels={levels}."
+            )
         layout, inputs, outputs = self._lay_out("measure")
         with qml.QueuingManager.stop_recording():
             operations = list(layout.operations(self._parameters))
@@ -62,7 +68,7 @@ class Path:
                 if kets.shape[:-1] != (1,):
                     raise ValueError(f"state must be one ket; got states of shape {kets.shape}.")
                 operations = prepare(kets[0], inputs) + operations
-            return to_openqasm(operations, layout.n_wires, outputs)
+            return to_openqasm(operations, layout.n_wires, outputs, version)
 
     def _lay_out(self, reset: str, noisy: bool = False) -> tuple[WireLayout, list[int], list[int]]:
         layout = WireLayout(self._architecture, self._perceptrons, reset, noisy)
@@ -70,11 +76,17 @@ class Path:
         return layout, inputs, layout.follow(self._hops, inputs)
 
 
-def _checked(ket: Any, n_qubits: int) -> Any:
+def _checked(ket: Any, n_qubits: int, levels: int) -> Any:
     """The ket by the package's input rules, unless a framework may be tracing it."""
-    if qml.math.get_interface(ket) not in ("numpy", "autograd") or qml.math.requires_grad(ket):
+    is_plain = qml.math.get_interface(ket) in ("numpy", "autograd")
+    if not is_plain or qml.math.requires_grad(ket):
+        if levels != 2:
+            raise TypeError(
+                "The QNode of a qutrit network takes a NumPy ket. For gradients by the input, "
+                "use net.vjp, qnn.to_autograd, qnn.to_jax or qnn.to_torch."
+            )
         return ket
-    batch = check_states("ket", ket, n_qubits)
+    batch = check_states("ket", ket, n_qubits, levels)
     if batch.states.ndim == 3:
         raise ValueError("The QNode takes kets. For density matrices use net.probabilities.")
     return batch.shaped(batch.states)

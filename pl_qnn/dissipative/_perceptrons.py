@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pl_qnn.dissipative._architecture import Site
+from pl_qnn.dissipative._architecture import Architecture, Site
 from pl_qnn.training._objective import Arrays
+
+Swaps: TypeAlias = list[tuple[int, int]]  # pairs of an input's and an output's position in a site
 
 
 class ShiftRule(NamedTuple):
@@ -25,8 +27,8 @@ class Perceptrons(ABC):
     # For the cost f(t) along a direction of _moved(), f'(0) = _factor * (f(_shift) - f(-_shift)).
     _shift, _factor = np.pi / 2, 0.5
 
-    def __init__(self, sites: Sequence[Site]) -> None:
-        self.sites = sites
+    def __init__(self, architecture: Architecture) -> None:
+        self.sites, self.levels = architecture.sites, architecture.levels
 
     @abstractmethod
     def n_bytes(self) -> int:
@@ -35,6 +37,10 @@ class Perceptrons(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Arrays:
         """Random parameters."""
+
+    @abstractmethod
+    def near_swaps(self, site: Site, swaps: Swaps, spread: float, rng: np.random.Generator) -> Any:
+        """A parameter that is about ``spread`` away from doing these swaps and nothing else."""
 
     @abstractmethod
     def check(self, name: str, value: Any, site: Site) -> np.ndarray:

@@ -1,15 +1,14 @@
 """The circuits that measure a network: its probabilities, overlaps, purity or output state."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qml
 
 from pl_qnn.backends._noise import without_readout_noise
-from pl_qnn.backends._preparation import prepare, undo
 from pl_qnn.dissipative._bases import from_traces, reflections
+from pl_qnn.dissipative._gate_sets import GATE_SETS
 from pl_qnn.dissipative._layout import Hops, PlacedPerceptron, WireLayout
 from pl_qnn.training._objective import Arrays
 
@@ -40,6 +39,7 @@ class ReadoutCircuit:
         purified: Sequence[bool],
     ) -> None:
         self._layout, self._purified, self.steps = layout, purified, layout.steps
+        self._gate_set = GATE_SETS[layout.levels]
         self._made: dict[int, tuple[Any, list[Any]]] = {}
         outputs = layout.follow(paths[0], self._open_slot(0, widths[0]))
         self.first_copy_ends = len(layout.steps)
@@ -49,7 +49,7 @@ class ReadoutCircuit:
         if readout == "state":
             self._measure_state(outputs)
         elif readout == "undo":
-            layout.steps.append(KetSlot(1, outputs, undo))
+            layout.steps.append(KetSlot(1, outputs, self._gate_set.undo))
             self.read = lambda probabilities: probabilities[0]
         elif readout == "swap-test":
             self._swap_test(outputs, self._open_slot(1, widths[-1]))
@@ -86,22 +86,24 @@ class ReadoutCircuit:
 
     def _open_slot(self, role: int, width: int) -> list[int]:
         wires = self._layout.take(2 * width if self._purified[role] else width)
-        self._layout.steps.append(KetSlot(role, wires, prepare))
+        self._layout.steps.append(KetSlot(role, wires, self._gate_set.prepare))
         self._layout.discard(wires[width:])
         return wires[:width]
 
     def _swap_test(self, first: list[int], second: list[int]) -> None:
-        """Beer et al., Appendix G: the ancilla reads 0 with probability ``(1 + tr(r s)) / 2``."""
+        r"""The swap test of Beer et al., Appendix G. Its ancilla reads 0 with probability
+
+        .. math:: p_0 = \tfrac12 + \tfrac12 \operatorname{tr}(\rho \sigma).
+        """
         (ancilla,) = self._layout.take(1)
-        swaps = [qml.CSWAP([ancilla, *pair]) for pair in zip(first, second, strict=True)]
-        self.ending = [qml.Hadamard(ancilla), *swaps, qml.Hadamard(ancilla)]
+        hadamard, swap = self._gate_set.hadamard, self._gate_set.controlled_swap
+        swaps = [swap([ancilla, *pair]) for pair in zip(first, second, strict=True)]
+        self.ending = [hadamard(ancilla), *swaps, hadamard(ancilla)]
         self.measurements = [qml.probs(wires=[ancilla])]
         self.read = lambda probabilities: 2 * probabilities[0] - 1
 
     def _measure_state(self, outputs: list[int]) -> None:
         """From the expectations of all Pauli words, which every exact device gives."""
-        words = ["".join(letters) for letters in product("IXYZ", repeat=len(outputs))][1:]
-        wire_map = {wire: position for position, wire in enumerate(outputs)}
-        paulis = (qml.pauli.string_to_pauli_word(word, wire_map) for word in words)
-        self.measurements = [without_readout_noise(qml.expval(pauli)) for pauli in paulis]
-        self.read = lambda values: from_traces(np.array([1.0, *values]), reflections(2))
+        words, basis = self._gate_set.observables(outputs), reflections(self._layout.levels)
+        self.measurements = [without_readout_noise(qml.expval(word)) for word in words]
+        self.read = lambda values: from_traces(np.array([1.0, *values]), basis)

@@ -11,7 +11,7 @@ from pl_qnn._checks import check_array
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.dissipative._architecture import Site
 from pl_qnn.dissipative._bases import reflections
-from pl_qnn.dissipative._perceptrons import Perceptrons
+from pl_qnn.dissipative._perceptrons import Perceptrons, Swaps
 from pl_qnn.states._algebra import dagger
 from pl_qnn.templates import ShallowPerceptron
 from pl_qnn.templates._shallow_perceptron import gate_positions
@@ -29,6 +29,11 @@ class ShallowPerceptrons(Perceptrons):
 
     def draw(self, rng: np.random.Generator) -> Arrays:
         return [rng.uniform(-np.pi, np.pi, self._shape(site)) for site in self.sites]
+
+    def near_swaps(self, site: Site, swaps: Swaps, spread: float, rng: np.random.Generator) -> Any:
+        # Up to a phase, a SWAP is a quarter turn about each of XX, YY and ZZ.
+        turns = [np.pi / 2 * (gate in swaps) for gate in self.gate_positions(site)]
+        return np.repeat(turns, 3) + spread * rng.standard_normal(self._shape(site))
 
     def check(self, name: str, value: Any, site: Site) -> np.ndarray:
         angles = check_array(name, value, real=True)

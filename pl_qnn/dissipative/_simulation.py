@@ -10,6 +10,7 @@ from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.simulators._channels import Channel, LayerPlan, ket_cotangent, working_bytes
+from pl_qnn.states._algebra import as_density
 from pl_qnn.training._losses import Reads
 from pl_qnn.training._model import PullBack
 from pl_qnn.training._objective import Arrays
@@ -22,18 +23,26 @@ class NetworkSimulator:
         self.architecture, self.perceptrons = architecture, perceptrons
         self._bytes: dict[bool, tuple[int, int]] = {}
 
+    def n_bytes(self, kets: bool) -> int:
+        """The memory that simulating one sample takes."""
+        return sum(self._working_bytes(kets))
+
     def require_memory(self, kets: bool) -> None:
         """Refuse a network that is too wide to simulate."""
         require_memory(
-            sum(self._working_bytes(kets)),
+            self.n_bytes(kets),
             f"Simulating a {'-'.join(map(str, self.architecture.widths))} network",
             "It can still be exported, or run on a device.",
         )
 
-    def channel(self, parameters: Arrays, inputs: np.ndarray, units: bool = False) -> Channel:
+    def channel(
+        self, parameters: Arrays, inputs: np.ndarray, units: bool = False, diagonal: bool = False
+    ) -> Channel:
         """The network, made ready for this batch."""
         gates, shortcuts = self.perceptrons.gates(parameters), self.architecture.shortcut_into
-        return Channel(self._plans, gates, shortcuts, len(inputs), inputs.ndim == 2, units)
+        return Channel(
+            self._plans, gates, shortcuts, len(inputs), inputs.ndim == 2, units, diagonal
+        )
 
     def chunks(self, inputs: np.ndarray) -> Iterator[slice]:
         """Slices of the batch that are small enough to work on at once."""
@@ -51,15 +60,29 @@ class NetworkSimulator:
         parts = [reading(channel.forward(inputs[c])[-1], c) for c in self.chunks(inputs)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def layer_states(self, parameters: Arrays, inputs: np.ndarray) -> Arrays:
+        """The density matrices of every layer."""
+        self.require_memory(inputs.ndim == 2)
+        entries = sum(self.architecture.levels ** (2 * width) for width in self.architecture.widths)
+        what = f"The states of all layers for {len(inputs)} inputs"
+        require_memory(2 * COMPLEX_BYTES * len(inputs) * entries, what)
+        channel = self.channel(parameters, inputs)
+        parts = [channel.forward(inputs[chunk]) for chunk in self.chunks(inputs)]
+        return [as_density(np.concatenate(layer)) for layer in zip(*parts, strict=True)]
+
     def vjp(
         self, inputs: np.ndarray, parameters: Arrays, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
         """The output states of a chunk, or their diagonals, and backpropagation."""
-        channel = self.channel(parameters, inputs)
+        has_last_shortcut = len(self._plans) in self.architecture.shortcut_into
+        diagonal = reads == "vectors" and not has_last_shortcut
+        channel = self.channel(parameters, inputs, diagonal=diagonal)
         states = channel.forward(inputs)
 
         def pull_back(slopes: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
-            if reads == "vectors":
+            if diagonal:
+                cotangent = slopes
+            elif reads == "vectors":
                 cotangent = slopes[:, :, None] * np.eye(slopes.shape[1], dtype=complex)
             else:  # the outputs are Hermitian, so only this part of the slopes moves the loss
                 cotangent = (slopes.conj() + slopes.swapaxes(1, 2)) / 2
@@ -74,12 +97,14 @@ class NetworkSimulator:
                 back = back + channel.backward(states, rest, True)
             return back.conj(), gradients
 
+        if diagonal:
+            return states[-1].clip(0.0, 1.0), pull_back
         return states[-1] if reads == "states" else diagonals(states[-1]), pull_back
 
     def choi(self, parameters: Arrays) -> np.ndarray:
         """``sum |i><j| (x) network(|i><j|) / d``."""
-        widths = self.architecture.widths
-        d, size = 2 ** widths[0], 2 ** (widths[0] + widths[-1])
+        d = self.architecture.size(0)
+        size = d * self.architecture.size(-1)
         require_memory(COMPLEX_BYTES * (d**4 + 3 * size**2), f"A Choi matrix of size {size}")
         images = self.read(parameters, matrix_units(d)).reshape(d, d, size // d, size // d)
         return images.transpose(0, 2, 1, 3).reshape(size, size) / d
@@ -98,11 +123,13 @@ class NetworkSimulator:
     @cached_property
     def _plans(self) -> list[LayerPlan]:
         widths = self.architecture.widths
-        return list(map(LayerPlan, widths, widths[1:], self._gate_qubits))
+        layers = zip(widths, widths[1:], self._gate_qubits, strict=False)
+        return [LayerPlan(*layer, self.architecture.levels) for layer in layers]
 
     def _working_bytes(self, kets: bool) -> tuple[int, int]:
         if kets not in self._bytes:
-            self._bytes[kets] = working_bytes(self.architecture.widths, self._gate_qubits, kets)
+            widths, levels = self.architecture.widths, self.architecture.levels
+            self._bytes[kets] = working_bytes(widths, self._gate_qubits, levels, kets)
         return self._bytes[kets]
 
 

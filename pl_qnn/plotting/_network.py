@@ -20,6 +20,7 @@ _QUBIT: dict[str, Any] = {
     "linestyle": "",
 }
 _PERCEPTRON: dict[str, Any] = {"marker": "s", "markersize": 9, "linestyle": ""}
+_ROOMY = 9  # the most layers that are drawn at full size
 _ACROSS = 0.68  # where perceptrons stand between two layers
 
 
@@ -45,7 +46,7 @@ def plot_network(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     model = getattr(model, "model_", model)
     if isinstance(model, DissipativeNetwork):
         height = 1.2 + 0.55 * max(model.widths) + 0.6 * bool(model.shortcuts)
-        ax = axes(ax, (1.0 + 1.4 * len(model.widths), height))
+        ax = axes(ax, (1.0 + 1.4 * min(len(model.widths), _ROOMY), height))
         _draw_dissipative(ax, model)
     elif isinstance(model, QDNN | QuantumLayer | Dense):
         layers = _flat(model)
@@ -63,6 +64,7 @@ def plot_network(model: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 def _draw_dissipative(ax: "Axes", net: DissipativeNetwork) -> None:
     heights = [_centred(width) for width in net.widths]
+    scale = min(1.0, 2 * _ROOMY / len(heights))
     for layer, perceptrons in enumerate(net.connections):
         x = layer + _ACROSS
         places = _centred(len(perceptrons)) * min(1, max(net.widths) / len(perceptrons))
@@ -70,24 +72,31 @@ def _draw_dissipative(ax: "Axes", net: DissipativeNetwork) -> None:
             ends = [(layer, heights[layer][qubit]) for qubit in reads]
             ends += [(layer + 1, heights[layer + 1][qubit]) for qubit in writes]
             for end_x, end_y in ends:
-                ax.plot([x, end_x], [y, end_y], color=colour, linewidth=1.3, zorder=1)
-            ax.plot(x, y, color=colour, **_PERCEPTRON)
+                ax.plot([x, end_x], [y, end_y], color=colour, linewidth=1.3 * scale, zorder=1)
+            ax.plot(x, y, color=colour, **_PERCEPTRON | {"markersize": 9 * scale})
     for layer, column in enumerate(heights):
-        ax.plot(np.full(len(column), layer), column, **_QUBIT)
+        ax.plot(np.full(len(column), layer), column, **_QUBIT | {"markersize": 17 * scale})
     top = max(column[0] for column in heights) + 0.45
-    peaks = [_draw_shortcut(ax, *shortcut, top) for shortcut in net.shortcuts]
+    peaks = [_draw_shortcut(ax, *shortcut, top, scale == 1) for shortcut in net.shortcuts]
 
     names = ["Input", *(f"Layer {layer}" for layer in range(1, len(heights) - 1)), "Output"]
-    ax.set_xticks(range(len(heights)), names)
+    if len(heights) <= _ROOMY:
+        ax.set_xticks(range(len(heights)), names)
+    else:
+        ax.locator_params(axis="x", integer=True)
+        ax.set_xlabel("Layer")
     ax.set(xlim=(-0.3, len(heights) - 0.7), ylim=(-top, max(peaks, default=top)))
-    ax.plot([], [], label="Qubit", **_QUBIT)[0].set_markersize(10)
+    name = {2: "Qubit", 3: "Qutrit"}.get(net.levels, f"Qudit of {net.levels} levels")
+    ax.plot([], [], label=name, **_QUBIT)[0].set_markersize(10)
     ax.plot([], [], label="Perceptron", color="0.4", **_PERCEPTRON)
     if net.shortcuts:
         ax.plot([], [], label="Shortcut", color="black", linestyle="--", linewidth=1.2)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
 
 
-def _draw_shortcut(ax: "Axes", source: int, target: int, p: float, top: float) -> float:
+def _draw_shortcut(
+    ax: "Axes", source: int, target: int, p: float, top: float, labelled: bool
+) -> float:
     """An arch above the network, the higher the longer it is. Returns the height it needs."""
     share = np.linspace(0.03, 0.97, 50)
     rise = 0.55 * (target - source)
@@ -99,7 +108,8 @@ def _draw_shortcut(ax: "Axes", source: int, target: int, p: float, top: float) -
         (x[-3], y[-3]),
         arrowprops={"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0},
     )
-    ax.text((source + target) / 2, top + rise - 0.14, f"p = {p:.3g}", ha="center", va="top")
+    if labelled:
+        ax.text((source + target) / 2, top + rise - 0.14, f"p = {p:.3g}", ha="center", va="top")
     return top + rise + 0.1
 
 

@@ -1,5 +1,7 @@
 """Small operations on batches of states that have been checked."""
 
+import math
+
 import numpy as np
 
 
@@ -36,6 +38,20 @@ def factor(states: np.ndarray) -> np.ndarray:
     return vectors * np.sqrt(values)[:, None, :]
 
 
-def count_qubits(states: np.ndarray) -> int:
-    """The number of qubits of a batch of states."""
-    return states.shape[-1].bit_length() - 1
+def count_qudits(size: int, levels: int) -> int | None:
+    """How many qudits have this dimension together, or ``None`` if no number of them has."""
+    count = round(math.log(size, levels)) if size > 1 else 0
+    return count if count and levels**count == size else None
+
+
+def name_qudits(count: int, levels: int) -> str:
+    """Such as "2 qubits", "1 qutrit" or "3 qudits of 5 levels"."""
+    noun = {2: "qubit", 3: "qutrit"}.get(levels, "qudit") + "s" * (count != 1)
+    return f"{count} {noun}" + f" of {levels} levels" * (levels > 3)
+
+
+def unitary_with_columns(columns: np.ndarray) -> np.ndarray:
+    """Unitaries whose first columns are these orthonormal ones, of shape ``(..., d, k)``."""
+    unitaries = np.linalg.qr(columns, mode="complete")[0]
+    unitaries[..., : columns.shape[-1]] = columns
+    return unitaries

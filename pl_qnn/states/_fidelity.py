@@ -5,21 +5,23 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._memory import chunks
-from pl_qnn.states._algebra import count_qubits, dagger, factor
+from pl_qnn.states._algebra import dagger, factor
 from pl_qnn.states._validation import check_same_length, check_states
 
 _SUPPORT = 1e-12  # singular values below this are rounding noise, outside the support
 
 
 def fidelity(states: Any, targets: Any) -> np.ndarray:
-    """The fidelity ``(tr sqrt(sqrt(t) s sqrt(t)))**2`` of each state ``s`` with its target ``t``.
+    r"""The fidelity of each state :math:`\rho` with its target :math:`\tau`.
 
-    For two kets that is ``|<s|t>|**2``.
+    .. math:: F(\rho, \tau) = \left(\operatorname{tr}\sqrt{\sqrt\tau\,\rho\,\sqrt\tau}\right)^2
+
+    For a pure target :math:`|\phi\rangle` that is :math:`\langle\phi|\rho|\phi\rangle`.
 
     Parameters
     ----------
     states, targets : array of shape (n, d) or (n, d, d)
-        Kets or density matrices, in any combination.
+        Kets or density matrices, in any combination and of any dimension, so also of qutrits.
 
     Returns
     -------
@@ -32,8 +34,12 @@ def fidelity(states: Any, targets: Any) -> np.ndarray:
     >>> qnn.fidelity([[1, 0], [1, 0]], [[1, 0], [0.7071, 0.7071]]).round(6)
     array([1. , 0.5])
     """
-    batch = check_states("states", states)
-    targets = check_states("targets", targets, count_qubits(batch.states)).states
+    batch = check_states("states", states, levels=None)
+    targets = check_states("targets", targets, levels=None).states
+    if (d := batch.states.shape[1]) != targets.shape[1]:
+        raise ValueError(
+            f"targets must have the dimension of the states, {d}; got {targets.shape[1]}."
+        )
     check_same_length("states", len(batch.states), "targets", len(targets))
     size = 8 * max(batch.states[0].nbytes, targets[0].nbytes)
     parts = [fidelities(batch.states[c], targets[c]) for c in chunks(len(targets), size)]
@@ -55,7 +61,11 @@ def fidelities(states: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 
 def fidelity_and_gradient(states: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """``F`` and ``dF/d state = sqrt(F) A (A† state A)**(-1/2) A†``, where ``target = A A†``.
+    r"""The fidelity with each target :math:`\tau = A A^\dagger`, and its gradient.
+
+    .. math::
+
+        \frac{\partial F}{\partial \rho} = \sqrt{F}\, A (A^\dagger \rho A)^{-1/2} A^\dagger
 
     The inverse is taken on the support. The roots come as singular values of ``A† B``, with
     ``state = B B†``, which keeps small ones accurate where eigenvalues of the product would not.

@@ -6,7 +6,7 @@ import numpy as np
 
 from pl_qnn._checks import check_array, is_qobj
 from pl_qnn._memory import chunks
-from pl_qnn.states._algebra import dagger
+from pl_qnn.states._algebra import count_qudits, dagger, name_qudits
 
 TOLERANCE = 1e-3
 _ROUNDING = 1e-13  # states this close to valid are left bit for bit as they came
@@ -23,8 +23,13 @@ class CheckedStates(NamedTuple):
         return results[0] if self.single else results
 
 
-def check_states(name: str, value: Any, n_qubits: int | None = None) -> CheckedStates:
-    """Return kets ``(n, d)`` or density matrices ``(n, d, d)`` as valid complex128 states."""
+def check_states(
+    name: str, value: Any, n_qubits: int | None = None, levels: int | None = 2
+) -> CheckedStates:
+    """Return kets ``(n, d)`` or density matrices ``(n, d, d)`` as valid complex128 states.
+
+    Without ``n_qubits`` any number of qudits passes, and without ``levels`` any dimension.
+    """
     array = check_array(name, value).astype(complex, copy=False)
     shape = array.shape
     single = array.ndim == 1 or (array.ndim == 2 and shape[1] == 1 and shape[0] > 1)
@@ -34,7 +39,7 @@ def check_states(name: str, value: Any, n_qubits: int | None = None) -> CheckedS
         array, single = array[None], True
     elif array.ndim == 3 and shape[2] == 1:
         array = array[:, :, 0]
-    _check_shape(name, array, shape, n_qubits)
+    _check_shape(name, array, shape, n_qubits, levels)
     repair = _repair_kets if array.ndim == 2 else _repair_density_matrices
     states = np.empty(array.shape, complex)
     for chunk in chunks(len(array), 8 * array[0].nbytes):
@@ -51,14 +56,15 @@ def check_same_length(first: str, n_first: int, second: str, n_second: int) -> N
 
 
 def check_unitary(name: str, value: Any, n_qubits: int) -> np.ndarray:
-    """Return ``value`` as a unitary on ``n_qubits``, repaired if it is within the tolerance."""
+    """The same for qubits."""
+    return check_unitary_of_size(name, value, 2**n_qubits)
+
+
+def check_unitary_of_size(name: str, value: Any, dimension: int) -> np.ndarray:
+    """Return ``value`` as a unitary matrix, repaired if it is within the tolerance."""
     matrix = check_array(name, value).astype(complex, copy=False)
-    dimension = 2**n_qubits
     if matrix.shape != (dimension, dimension):
-        raise ValueError(
-            f"{name} acts on {n_qubits} qubits and must have shape ({dimension}, {dimension}); "
-            f"got {matrix.shape}."
-        )
+        raise ValueError(f"{name} must have shape ({dimension}, {dimension}); got {matrix.shape}.")
     error = np.abs(matrix @ dagger(matrix) - np.eye(dimension)).max()
     if error > TOLERANCE:
         raise ValueError(f"{name} must be unitary; U U† is {error:.3g} away from the identity.")
@@ -69,13 +75,18 @@ def check_unitary(name: str, value: Any, n_qubits: int) -> np.ndarray:
 
 
 def _check_shape(
-    name: str, array: np.ndarray, shape: tuple[int, ...], n_qubits: int | None
+    name: str, array: np.ndarray, shape: tuple[int, ...], n_qubits: int | None, levels: int | None
 ) -> None:
-    size = "d" if n_qubits is None else 2**n_qubits
     found = array.shape[-1] if array.ndim else 0
-    fits = found > 1 and found.bit_count() == 1 if n_qubits is None else found == size
+    if levels is None:
+        size, fits, reason = "d", found > 1, "d of at least 2"
+    elif n_qubits is None:
+        base = "two" if levels == 2 else levels
+        size, fits, reason = "d", bool(count_qudits(found, levels)), f"d a power of {base}"
+    else:
+        size, fits = str(levels**n_qubits), found == levels**n_qubits
+        reason = name_qudits(n_qubits, levels)
     if not (fits and array.shape[1:] in ((found,), (found, found))):
-        reason = "d a power of two" if n_qubits is None else f"{n_qubits} qubits"
         raise ValueError(
             f"{name} must be kets of shape (n, {size}) or density matrices of shape "
             f"(n, {size}, {size}), for {reason}; got shape {shape}."

@@ -17,7 +17,7 @@ class DissipativeLayer(Operation):
     Parameters
     ----------
     unitaries : sequence of arrays
-        One matrix a perceptron, such as ``net.unitaries[l]``.
+        One matrix per perceptron, such as ``net.unitaries[l]``.
     input_wires, output_wires : sequence
     connections : sequence of (inputs, outputs), optional
         For each perceptron, its positions in ``input_wires`` and in ``output_wires``. By default
@@ -49,7 +49,7 @@ class DissipativeLayer(Operation):
         connections = tuple((tuple(reads), tuple(writes)) for reads, writes in connections)
         if len(unitaries) != len(connections):
             raise ValueError(
-                f"unitaries must hold {len(connections)} matrices, one a perceptron; "
+                f"unitaries must hold {len(connections)} matrices, one per perceptron; "
                 f"got {len(unitaries)}."
             )
         for index, (reads, writes) in enumerate(connections):
@@ -70,9 +70,9 @@ class DissipativeLayer(Operation):
         return (2,) * len(self.data)
 
     @staticmethod
-    def shape(n_inputs: int, n_outputs: int) -> tuple[int, int, int]:
+    def shape(n_inputs: int, n_outputs: int, *, levels: int = 2) -> tuple[int, int, int]:
         """The shape of the stacked unitaries, with the default connections."""
-        return n_outputs, *Perceptron.shape(n_inputs + 1)
+        return n_outputs, *Perceptron.shape(n_inputs + 1, levels=levels)
 
     @staticmethod
     def compute_decomposition(

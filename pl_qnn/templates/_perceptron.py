@@ -12,7 +12,8 @@ class Perceptron(Operation):
     Parameters
     ----------
     unitary : array of shape (d, d)
-        With ``d = 2**len(wires)``. A leading batch axis broadcasts.
+        With ``d = 2**len(wires)`` for qubits, or ``d = 3**len(wires)`` for qutrits. A leading
+        batch axis broadcasts.
     wires : sequence
         The input wires, then the output wires.
 
@@ -39,14 +40,15 @@ class Perceptron(Operation):
         super().__init__(unitary, wires=wires)
 
     @staticmethod
-    def shape(n_wires: int) -> tuple[int, int]:
+    def shape(n_wires: int, *, levels: int = 2) -> tuple[int, int]:
         """The shape of the unitary on this many wires."""
-        return 2**n_wires, 2**n_wires
+        return levels**n_wires, levels**n_wires
 
     @staticmethod
     def compute_decomposition(unitary: Any, wires: Any) -> list[Any]:
-        """One ``QubitUnitary``."""
-        return [qml.QubitUnitary(unitary, wires=wires)]
+        """One ``QubitUnitary``, or one ``QutritUnitary``."""
+        on_qubits = qml.math.shape(unitary)[-1] == 2 ** len(wires)
+        return [(qml.QubitUnitary if on_qubits else qml.QutritUnitary)(unitary, wires=wires)]
 
     def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
         """The name alone: a drawing has no use for the matrix."""
@@ -55,6 +57,10 @@ class Perceptron(Operation):
 
 def check_unitary_shape(name: str, unitary: Any, n_wires: int) -> None:
     """Refuse a matrix of the wrong size. Its values may be traced, so they are not looked at."""
-    shape, expected = qml.math.shape(unitary), Perceptron.shape(n_wires)
-    if len(shape) not in (2, 3) or tuple(shape[-2:]) != expected:
-        raise ValueError(f"{name} must have shape {expected} on {n_wires} wires; got {shape}.")
+    shape = qml.math.shape(unitary)
+    qubits, qutrits = (Perceptron.shape(n_wires, levels=levels) for levels in (2, 3))
+    if len(shape) not in (2, 3) or tuple(shape[-2:]) not in (qubits, qutrits):
+        raise ValueError(
+            f"{name} must have shape {qubits} on {n_wires} wires, or {qutrits} if they are "
+            f"qutrits; got {shape}."
+        )

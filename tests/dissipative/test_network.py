@@ -8,7 +8,7 @@ from support.networks import assert_same_arrays, networks, pairs
 import pl_qnn as qnn
 
 
-@given(networks())
+@given(networks() | networks(max_width=2, levels=3))
 def test_repr_and_pickle_rebuild_the_network(net):
     rebuilt = eval(repr(net), vars(qnn)).with_parameters(net.parameters)
     X = pairs(net, 1)[0]
@@ -55,6 +55,11 @@ def test_single_precision_unitaries_are_repaired():
         ([1, 2], {"unitaries": [[np.eye(4)]]}, r"\[2\] matrices"),
         ([1, 1], {"unitaries": [[np.eye(2)]]}, r"shape \(4, 4\)"),
         ([1, 1], {"unitaries": [[np.ones((4, 4))]]}, r"unitaries\[0\]\[0\] must be unitary"),
+        ([1, 1], {"init": "identiy"}, "Did you mean 'identity'"),
+        ([1, 1], {"init": "identity", "unitaries": [[np.eye(4)]]}, "either unitaries or init"),
+        ([1, 1], {"levels": 1}, "levels must be at least 2"),
+        ([1, 1], {"levels": 3, "perceptron": "shallow"}, "levels=3 needs dense"),
+        ([1, 1], {"levels": 3, "unitaries": [[np.eye(4)]]}, r"shape \(9, 9\)"),
         ([1, 1], {"random_state": "seed"}, "random_state"),
         ([20, 20], {}, r"20-20 network would need [\d.]+ PB"),
     ],

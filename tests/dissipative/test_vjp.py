@@ -47,7 +47,12 @@ def check_against_the_definition(net, mixed, reads, rng):
     assert np.vdot(d_X, direction).real == pytest.approx((ahead - behind) / 2, abs=1e-10)
 
 
-@given(networks(), st.booleans(), st.sampled_from(["states", "vectors"]), seeds)
+@given(
+    networks() | networks(max_width=2, levels=3),
+    st.booleans(),
+    st.sampled_from(["states", "vectors"]),
+    seeds,
+)
 def test_gradients_by_inputs_and_parameters(net, mixed, reads, seed):
     check_against_the_definition(net, mixed, reads, np.random.default_rng(seed))
 
@@ -72,6 +77,15 @@ def test_measurements_give_the_same_gradients(device, reads, perceptron, mixed, 
         d_X, gradients = pull_back(slopes, with_inputs)
         assert_same_arrays(gradients, exact(slopes, False)[1], 1e-10)
     assert_same_arrays(d_X, exact(slopes, True)[0], 1e-10)
+
+
+def test_real_kets_give_the_probabilities_and_gradients_of_complex_ones(rng):
+    net, X = qnn.DissipativeNetwork([3, 2], random_state=0), rng.normal(size=(5, 8)) + 0j
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    (real, pull_back), (turned, turned_back) = (vjp(net, z * X, "vectors") for z in (1, 1j))
+    assert_same_arrays([real, turned], [net.probabilities(X)] * 2, 1e-14)
+    (d_X, gradients), (d_turned, expected) = (f(real**2, True) for f in (pull_back, turned_back))
+    assert_same_arrays([1j * d_X, *gradients], [d_turned, *expected], 1e-13)
 
 
 def test_sampled_gradients_are_close(rng):

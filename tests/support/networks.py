@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import numpy as np
-import pennylane as qml
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
@@ -17,7 +16,7 @@ def _subsets(width, min_size):
 
 
 @st.composite
-def networks(draw, max_width=3, max_layers=4, shortcuts=True):
+def networks(draw, max_width=3, max_layers=4, shortcuts=True, levels=2):
     widths = draw(st.lists(st.integers(1, max_width), min_size=2, max_size=max_layers))
     connections = None
     if draw(st.booleans()):
@@ -32,7 +31,8 @@ def networks(draw, max_width=3, max_layers=4, shortcuts=True):
     ]
     return qnn.DissipativeNetwork(
         widths,
-        perceptron=draw(st.sampled_from(["dense", "shallow"])),
+        perceptron=draw(st.sampled_from(["dense", "shallow"])) if levels == 2 else "dense",
+        levels=levels,
         connections=connections,
         shortcuts=cuts,
         random_state=draw(seeds),
@@ -42,8 +42,8 @@ def networks(draw, max_width=3, max_layers=4, shortcuts=True):
 def pairs(net, n, seed=0, mixed_inputs=False, mixed_targets=False):
     rng = np.random.default_rng(seed)
     return (
-        qnn.random_states(n, net.widths[0], mixed_inputs, rng),
-        qnn.random_states(n, net.widths[-1], mixed_targets, rng),
+        qnn.random_states(n, net.widths[0], mixed_inputs, rng, levels=net.levels),
+        qnn.random_states(n, net.widths[-1], mixed_targets, rng, levels=net.levels),
     )
 
 
@@ -58,29 +58,44 @@ def density(state):
     return np.outer(state, state.conj()) if state.ndim == 1 else state
 
 
-def _with_zeros(state, n_qubits):
-    return np.kron(state, density(np.eye(2**n_qubits)[0]))
+def _with_zeros(state, size):
+    return np.kron(state, density(np.eye(size)[0]))
 
 
-def textbook_output(net, state):
+def _on_all_wires(matrix, wires, n_wires, levels):
+    order = [*wires, *(wire for wire in range(n_wires) if wire not in wires)]
+    full = np.kron(matrix, np.eye(levels ** (n_wires - len(wires))))
+    axes = np.argsort(order)
+    return (
+        full.reshape([levels] * 2 * n_wires).transpose(*axes, *axes + n_wires).reshape(full.shape)
+    )
+
+
+def textbook_states(net, state):
     """The papers' definition: full matrices on two layers, and a partial trace."""
     states = [density(state)]
     shortcuts = {target: (source, p) for source, target, p in net.shortcuts}
     for index, (a, b) in enumerate(pairwise(net.widths)):
-        joint = _with_zeros(states[-1], b)
+        d, size = net.levels**a, net.levels**b
+        joint = _with_zeros(states[-1], size)
         for matrix, (reads, writes) in zip(
             net.unitaries[index], net.connections[index], strict=True
         ):
-            wires = [*reads, *(a + qubit for qubit in writes)]
-            full = qml.math.expand_matrix(matrix, wires, range(a + b))
+            full = _on_all_wires(matrix, [*reads, *(a + q for q in writes)], a + b, net.levels)
             joint = full @ joint @ full.conj().T
-        output = qml.math.reduce_dm(joint, range(a, a + b))
+        output = np.einsum("kikj->ij", joint.reshape(d, size, d, size))
         if index + 1 in shortcuts:
             source, p = shortcuts[index + 1]
-            padded = _with_zeros(states[source], max(0, b - net.widths[source]))
-            output = (1 - p) * output + p * qml.math.reduce_dm(padded, range(b))
+            padded = _with_zeros(states[source], max(1, size // len(states[source])))
+            rest = len(padded) // size
+            resized = np.einsum("ikjk->ij", padded.reshape(size, rest, size, rest))
+            output = (1 - p) * output + p * resized
         states.append(output)
-    return states[-1]
+    return states
+
+
+def textbook_output(net, state):
+    return textbook_states(net, state)[-1]
 
 
 def assert_gradients_match_differences(model, gradients, loss_of, rng, atol=1e-6):

@@ -9,6 +9,7 @@ import numpy as np
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.simulators._channels._isometry import Isometry, LayerPlan
 from pl_qnn.simulators._channels._maps import (
+    EffectMap,
     KetMap,
     LayerMap,
     UnitsMap,
@@ -32,7 +33,8 @@ class Channel:
     """Acts on a batch a chunk at a time, and sums the gradient over the chunks.
 
     ``shortcuts`` are keyed by their targets. ``n_samples`` and ``kets`` describe the whole batch.
-    ``units`` says that it is the matrix units, in order and in one chunk.
+    ``units`` says that it is the matrix units, in order and in one chunk. ``diagonal`` asks for
+    the outputs' probabilities alone, and needs a last layer without a shortcut.
     """
 
     def __init__(
@@ -43,22 +45,35 @@ class Channel:
         n_samples: int,
         kets: bool,
         units: bool = False,
+        diagonal: bool = False,
     ) -> None:
         self._shortcuts = shortcuts
         self._isometries, start = [], 0
         self._maps: list[LayerMap] = []
         for plan in plans:
             isometry = Isometry(plan, gates[start : start + plan.n_gates])
-            kind = choose_map(plan.n_inputs, plan.n_outputs, n_samples, kets and not self._maps)
+            kind = choose_map(*plan.sizes, n_samples, kets and not self._maps)
             if units and not self._maps:
                 kind = UnitsMap
+            if diagonal and plan is plans[-1]:
+                kind = EffectMap
             self._isometries.append(isometry)
             self._maps.append(kind(isometry.kraus))
             start += plan.n_gates
 
     def forward(self, inputs: np.ndarray) -> list[np.ndarray]:
-        """The states of all layers, the inputs first and the outputs last."""
-        states = [inputs if isinstance(self._maps[0], KetMap) else as_density(inputs)]
+        r"""The states of all layers, the inputs first and the outputs last.
+
+        Layer :math:`l` is a channel (Beer et al., Eqs. 2 and B1; Heilman, section 1.2):
+
+        .. math:: \rho^l = \mathcal{E}^l(\rho^{l-1}) = \operatorname{tr}_{l-1} \left(
+            U^l (\rho^{l-1} \otimes |0\rangle\langle 0|_l) U^{l\dagger} \right).
+
+        A shortcut from layer :math:`s` (Liang et al.), with :math:`R` for resizing, makes it
+
+        .. math:: \rho^l = (1 - p)\, \mathcal{E}^l(\rho^{l-1}) + p\, R(\rho^s).
+        """
+        states = [inputs if isinstance(self._maps[0], KetMap | EffectMap) else as_density(inputs)]
         for target, layer in enumerate(self._maps, start=1):
             state = layer.forward(states[-1])
             if target in self._shortcuts:
@@ -70,7 +85,13 @@ class Channel:
     def backward(
         self, states: list[np.ndarray], cotangent: np.ndarray, to_inputs: bool = False
     ) -> Any:
-        """Carry the cotangent of the outputs back through the adjoint channels.
+        r"""Carry the cotangent of the outputs back through the adjoint channels.
+
+        That is the backward pass of Beer et al. (their Eq. 4) and of Heilman (section 1.4.1):
+
+        .. math:: \sigma^{l-1} = \mathcal{F}^l(\sigma^l) = \operatorname{tr}_l \left(
+            (\mathbb{1} \otimes |0\rangle\langle 0|_l) \,
+            U^{l\dagger} (\mathbb{1} \otimes \sigma^l) U^l \right).
 
         If asked ``to_inputs``, return the cotangent of ``states[0]``.
         """
@@ -110,21 +131,22 @@ def ket_cotangent(cotangent: np.ndarray, kets: np.ndarray) -> np.ndarray:
 
 
 def working_bytes(
-    widths: Sequence[int], gates: Sequence[Sequence[Sequence[int]]], kets: bool
+    widths: Sequence[int], gates: Sequence[Sequence[Sequence[int]]], levels: int, kets: bool
 ) -> tuple[int, int]:
     """The memory that a channel needs once, and that it needs for each sample of a chunk.
 
     ``gates`` holds, for each layer, the qubits of its gates as :class:`LayerPlan` takes them.
     """
     entries, each = 0, 0
-    for index, (a, b) in enumerate(pairwise(widths)):
-        present = set(range(a))
+    sizes = [levels**width for width in widths]
+    for index, (a, b) in enumerate(pairwise(sizes)):
+        present = set(range(widths[index]))
         for qubits in gates[index]:  # the partial isometry after each gate, and its gradient
             present.update(qubits)
-            entries += 2 ** (len(present) + a) + 2 * 4 ** len(qubits)
-        entries += _ISOMETRY_COPIES * 2 ** (2 * a + b)
+            entries += levels ** len(present) * a + 2 * levels ** (2 * len(qubits))
+        entries += _ISOMETRY_COPIES * a * a * b
         each = max(each, bytes_per_sample(choose_map(a, b, 1, kets and index == 0), a, b))
-    return COMPLEX_BYTES * entries, each + COMPLEX_BYTES * sum(4**width for width in widths[1:])
+    return COMPLEX_BYTES * entries, each + COMPLEX_BYTES * sum(size**2 for size in sizes[1:])
 
 
 def _resize(states: np.ndarray, size: int) -> np.ndarray:

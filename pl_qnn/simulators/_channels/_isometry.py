@@ -15,11 +15,11 @@ class _Shuffle(NamedTuple):
     inverse: tuple[int, ...]
 
     @classmethod
-    def between(cls, old: list[int], new: list[int]) -> "_Shuffle | None":
+    def between(cls, old: list[int], new: list[int], levels: int) -> "_Shuffle | None":
         if old == new:
             return None
         order = (*(old.index(qubit) for qubit in new), len(old))
-        return cls((*(2,) * len(old), -1), order, tuple(np.argsort(order).tolist()))
+        return cls((*(levels,) * len(old), -1), order, tuple(np.argsort(order).tolist()))
 
     def apply(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(self.shape).transpose(self.order)
@@ -43,30 +43,38 @@ class LayerPlan:
     perceptron costs one matrix product.
     """
 
-    def __init__(self, n_inputs: int, n_outputs: int, gates: Sequence[Sequence[int]]) -> None:
-        self.n_inputs, self.n_outputs, self.n_gates = n_inputs, n_outputs, len(gates)
+    def __init__(
+        self, n_inputs: int, n_outputs: int, gates: Sequence[Sequence[int]], levels: int
+    ) -> None:
+        self.sizes, self.n_gates = (levels**n_inputs, levels**n_outputs), len(gates)
         everything = list(range(n_inputs + n_outputs))
         touched = {qubit for qubits in gates for qubit in qubits}
         idle = [[qubit] for qubit in everything[n_inputs:] if qubit not in touched]
-        self.idle_gates = [np.eye(2, dtype=complex)] * len(idle)
+        self.idle_gates = [np.eye(levels, dtype=complex)] * len(idle)
         self.stages: list[_Stage] = []
         axes = everything[:n_inputs]
         for qubits in [*gates, *idle]:
             present = [qubit for qubit in qubits if qubit in axes]
             rest = [qubit for qubit in axes if qubit not in qubits]
-            shuffle = _Shuffle.between(axes, present + rest)
-            self.stages.append(_Stage(shuffle, _acting_columns(qubits, present)))
+            shuffle = _Shuffle.between(axes, present + rest, levels)
+            self.stages.append(_Stage(shuffle, _acting_columns(qubits, present, levels)))
             axes = [*qubits, *rest]
-        self.last_shuffle = _Shuffle.between(axes, everything)
+        self.last_shuffle = _Shuffle.between(axes, everything, levels)
 
     @cached_property
     def identity(self) -> np.ndarray:
         """The isometry before any gate."""
-        return np.eye(2**self.n_inputs, dtype=complex)
+        return np.eye(self.sizes[0], dtype=complex)
 
 
 class Isometry:
-    """``kraus[i]`` is the layer's Kraus operator for finding the discarded inputs in ``|i>``."""
+    r"""A layer's perceptrons, multiplied out on outputs in :math:`|0\rangle`.
+
+    .. math:: V = U^l_{m_l} \cdots U^l_1 \, (\mathbb{1}_{l-1} \otimes |0 \cdots 0\rangle_l)
+
+    ``kraus[i]`` is :math:`(\langle i|_{l-1} \otimes \mathbb{1}_l) V`, the layer's Kraus operator
+    for finding the discarded inputs in :math:`|i\rangle`.
+    """
 
     def __init__(self, plan: LayerPlan, gates: list[np.ndarray]) -> None:
         self._plan = plan
@@ -88,7 +96,16 @@ class Isometry:
         self.kraus = partial.reshape(size, -1, size)  # (discarded, output, input)
 
     def pull_back(self, half_cotangent: np.ndarray) -> list[np.ndarray]:
-        """Each gate's anti-Hermitian gradient ``tr_rest [A, B]``, from half that of ``kraus``."""
+        r"""Each gate's anti-Hermitian gradient, from half the cotangent of ``kraus``.
+
+        For the cost of Beer et al. (their Fig. 2, step 3) the gradient of the loss is
+
+        .. math:: G^l_j = \frac{1}{N} \sum_x \operatorname{tr}_\text{rest} M^l_j(x), \qquad
+            M^l_j = [A^l_j, B^l_j].
+
+        :math:`A^l_j` is the state of both layers just after perceptron :math:`j`, and
+        :math:`B^l_j` is the target, carried back to the same point. Neither is ever built.
+        """
         plan, cotangent = self._plan, half_cotangent
         if plan.last_shuffle:
             cotangent = plan.last_shuffle.undo(cotangent)
@@ -107,8 +124,8 @@ class Isometry:
         return gradients[::-1][: plan.n_gates]
 
 
-def _acting_columns(qubits: Sequence[int], present: list[int]) -> slice | np.ndarray:
+def _acting_columns(qubits: Sequence[int], present: list[int], levels: int) -> slice | np.ndarray:
     if list(qubits[: len(present)]) == present:
-        return slice(None, None, 2 ** (len(qubits) - len(present)))
+        return slice(None, None, levels ** (len(qubits) - len(present)))
     index = tuple(slice(None) if qubit in present else 0 for qubit in qubits)
-    return np.arange(2 ** len(qubits)).reshape((2,) * len(qubits))[index].ravel()
+    return np.arange(levels ** len(qubits)).reshape((levels,) * len(qubits))[index].ravel()

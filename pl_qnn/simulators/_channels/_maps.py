@@ -10,9 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-_NARROW = 7  # qubits in two layers together, up to which the transfer matrix always wins
-_WIDE = 10  # and above which it is too large for the cache to be worth building
-_NARROW_FOR_KETS = 5
+_NARROW = 2**7  # the dimension of two layers together, up to which the transfer matrix always wins
+_WIDE = 2**10  # and above which it is too large for the cache to be worth building
+_NARROW_FOR_KETS = 2**5
 
 
 class LayerMap(Protocol):
@@ -30,28 +30,23 @@ class LayerMap(Protocol):
         """Half the cotangent of the Kraus operators, summed over all batches so far."""
 
 
-def choose_map(n_inputs: int, n_outputs: int, n_samples: int, kets: bool) -> type:
-    """The cheapest way for a layer of this size."""
-    n_qubits = n_inputs + n_outputs
-    if kets and n_qubits > _NARROW_FOR_KETS:
+def choose_map(a: int, b: int, n_samples: int, kets: bool) -> type:
+    """The cheapest way for a layer from dimension ``a`` to dimension ``b``."""
+    if kets and a * b > _NARROW_FOR_KETS:
         return KetMap
-    if n_qubits <= _NARROW or (n_qubits <= _WIDE and n_samples >= 2**n_outputs):
+    if a * b <= _NARROW or (a * b <= _WIDE and n_samples >= b):
         return TransferMap
     return KrausMap
 
 
-def bytes_per_sample(kind: type, n_inputs: int, n_outputs: int) -> int:
+def bytes_per_sample(kind: type, a: int, b: int) -> int:
     """The working memory of a map for each sample of a batch."""
-    entries: dict[type, int] = {
-        TransferMap: 4**n_inputs,
-        KetMap: 2 ** (n_inputs + n_outputs),
-        KrausMap: 2 ** (2 * n_inputs + n_outputs),
-    }
-    return 32 * (entries[kind] + 4**n_outputs)
+    entries: dict[type, int] = {TransferMap: a * a, KetMap: a * b, KrausMap: a * a * b}
+    return 32 * (entries[kind] + b * b)
 
 
 class TransferMap:
-    """One product of the flattened batch with the ``4**a x 4**b`` transfer matrix."""
+    """One product of the flattened batch with the transfer matrix."""
 
     def __init__(self, kraus: np.ndarray) -> None:
         _, b, a = kraus.shape
@@ -143,3 +138,54 @@ class KetMap(_StackedKraus):
 
     def _joint(self, kets: np.ndarray) -> np.ndarray:
         return kets.dot(self._tall.T).reshape(len(kets), self._b, -1)  # (n, output, discarded)
+
+
+class EffectMap:
+    """A last layer of which only the probabilities ``(n, output)`` are wanted.
+
+    Outcome ``c`` has the probability ``tr(E_c state)``, with the effect ``E_c = sum_i K_i† |c><c|
+    K_i``. So no output state is built. Real kets need only the effects' real part.
+    """
+
+    def __init__(self, kraus: np.ndarray) -> None:
+        self._rows = kraus.swapaxes(0, 1)  # (output, discarded, input)
+        self._effects = self._rows.conj().swapaxes(1, 2) @ self._rows
+        self.total: Any = None
+
+    def forward(self, states: np.ndarray) -> np.ndarray:
+        if states.ndim == 3:
+            return states.reshape(len(states), -1).dot(self._flat_conjugates().T).real
+        kets = _real_if_real(states)
+        acted = self._acted(kets, self._effects.real if kets.dtype == float else self._effects)
+        return np.einsum("ncj,nj->nc", acted, kets).real
+
+    def backward(self, states: np.ndarray, cotangent: np.ndarray, further: bool) -> np.ndarray:
+        if states.ndim == 3:
+            term = cotangent.T.dot(states.reshape(len(states), -1)).conj()
+        else:
+            kets = _real_if_real(states)
+            term = (
+                np.einsum("nc,ni->nci", cotangent, kets.conj()).reshape(len(kets), -1).T.dot(kets)
+            )
+        self.total = term if self.total is None else self.total + term
+        if not further:
+            return cotangent
+        if states.ndim == 3:
+            return cotangent.dot(self._flat_conjugates()).reshape(states.shape)
+        return 2 * np.einsum("nc,ncj->nj", cotangent, self._acted(states, self._effects))
+
+    def half_cotangent(self) -> np.ndarray:
+        return (self._rows.conj() @ self.total.reshape(self._effects.shape)).swapaxes(0, 1)
+
+    def _flat_conjugates(self) -> np.ndarray:
+        return self._effects.conj().reshape(len(self._effects), -1)
+
+    @staticmethod
+    def _acted(kets: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        """Each bra times each effect: ``(n, output, input)``."""
+        wide = effects.swapaxes(0, 1).reshape(kets.shape[1], -1)
+        return kets.conj().dot(wide).reshape(len(kets), len(effects), -1)
+
+
+def _real_if_real(kets: np.ndarray) -> np.ndarray:
+    return kets if kets.imag.any() else np.ascontiguousarray(kets.real)

@@ -1,0 +1,67 @@
+"""Starting a deep network near the one that passes its input through, and knowing when to."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from pl_qnn._memory import CHUNK_BYTES
+from pl_qnn.dissipative._architecture import Architecture
+from pl_qnn.dissipative._perceptrons import Perceptrons, Swaps
+from pl_qnn.dissipative._simulation import NetworkSimulator
+from pl_qnn.states import random_states
+from pl_qnn.training._objective import Arrays
+
+_SPREAD = 0.3  # divided by the root of the depth, since the layers' deviations add up in squares
+_DEEP = 5  # layers of perceptrons; a shallower network stalls for other reasons than its start
+_FORGOTTEN = 0.02  # of the difference between two inputs, at most this share reaches the output
+_N_PROBES = 4
+
+
+def near_identity(
+    architecture: Architecture, perceptrons: Perceptrons, rng: np.random.Generator
+) -> Arrays:
+    r"""Parameters near those with which each layer hands its inputs on to its outputs.
+
+    A dense perceptron starts as :math:`e^{\varepsilon K} S`. Here :math:`S` swaps the input and
+    the output that are matched in it, :math:`K` is a random anti-Hermitian matrix with eigenvalues
+    of order 1, and :math:`\varepsilon = 0.3 / \sqrt{L}` for :math:`L` layers.
+    """
+    spread = _SPREAD / np.sqrt(len(architecture.widths))
+    pairs = zip(architecture.sites, _swaps(architecture), strict=True)
+    return [perceptrons.near_swaps(site, swaps, spread, rng) for site, swaps in pairs]
+
+
+def forgets_its_input(simulator: NetworkSimulator, parameters: Arrays) -> bool:
+    """Whether a deep network gives nearly one output for all inputs. A wide one is not tried."""
+    architecture = simulator.architecture
+    if len(architecture.connections) < _DEEP or simulator.n_bytes(kets=True) > 8 * CHUNK_BYTES:
+        return False
+    kets = random_states(_N_PROBES, architecture.widths[0], False, 0, levels=architecture.levels)
+    outputs = simulator.read(parameters, kets)
+    return bool(np.linalg.norm(outputs[1:] - outputs[0], axis=(1, 2)).max() < _FORGOTTEN)
+
+
+def _swaps(architecture: Architecture) -> list[Swaps]:
+    """For each perceptron, what it swaps so that as much as can be reaches the output.
+
+    Input ``j`` goes to output ``j`` where the connections allow it.
+    """
+    widths, links = architecture.widths, []  # links[l][input, output]: a perceptron holds both
+    for layer, connections in enumerate(architecture.connections):
+        links.append(np.zeros(widths[layer : layer + 2], bool))
+        for reads, writes in connections:
+            links[-1][np.ix_(reads, writes)] = True
+    leads_out = [np.ones(widths[-1], bool)]
+    for link in links[:0:-1]:
+        leads_out.insert(0, link @ leads_out[0])
+
+    swaps, carries = [], np.ones(widths[0], bool)
+    for link, useful, connections in zip(links, leads_out, architecture.connections, strict=True):
+        worth = link * (1 + np.eye(*link.shape) + 2 * link.size * np.outer(carries, useful))
+        best = zip(*linear_sum_assignment(worth, maximize=True), strict=True)
+        waiting = [pair for pair in best if link[pair]]
+        carries = np.isin(range(len(useful)), [j for i, j in waiting if carries[i]])
+        for reads, writes in connections:
+            own = [(i, j) for i, j in waiting if i in reads and j in writes]
+            swaps.append([(reads.index(i), len(reads) + writes.index(j)) for i, j in own])
+            waiting = [pair for pair in waiting if pair not in own]
+    return swaps
