@@ -13,13 +13,20 @@ class Method(Enum):
 
     SIMULATION = auto()  # our own simulator, exact, with a backward sweep for the gradient
     SIMULATED_MEASUREMENTS = auto()  # our own simulator plays the device, and draws its shots
+    NOISY_SIMULATION = auto()  # these two again, on our simulator for noise models
+    NOISY_SIMULATED_MEASUREMENTS = auto()
     DEVICE_GRADIENT = auto()  # a QNode, which the device differentiates
     MEASUREMENTS = auto()  # circuits sent to the device, and shifted ones for the gradient
 
     @property
     def is_simulated(self) -> bool:
         """Whether our own simulators do the work, so that no circuit is sent."""
-        return self in (Method.SIMULATION, Method.SIMULATED_MEASUREMENTS)
+        return self not in (Method.DEVICE_GRADIENT, Method.MEASUREMENTS)
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether they find the gradient by a backward sweep, which is cheap to repeat."""
+        return self in (Method.SIMULATION, Method.NOISY_SIMULATION)
 
 
 def choose_method(runner: Runner, *, unitary: bool, ours_is_fastest: bool = True) -> Method:
@@ -31,12 +38,15 @@ def choose_method(runner: Runner, *, unitary: bool, ours_is_fastest: bool = True
     backend, shots = runner.backend, runner.shots
     if runner.dry or backend.mitigation:
         return Method.MEASUREMENTS
+    sweeps = shots is None and backend.gradient in ("auto", "adjoint")
+    if backend.device is None and backend.noise_model is not None:
+        return Method.NOISY_SIMULATION if sweeps else Method.NOISY_SIMULATED_MEASUREMENTS
     # A device object gets real circuits, even one of "qnn.batch": its owner may be tracking them.
     is_ours = (
         ours_is_fastest if backend.device is None else unitary and backend.device == "qnn.batch"
     )
     if is_ours and backend.noise_model is None:
-        if shots is None and backend.gradient in ("auto", "adjoint"):
+        if sweeps:
             return Method.SIMULATION
         if not unitary or (shots and backend.gradient != "finite-diff"):
             return Method.SIMULATED_MEASUREMENTS

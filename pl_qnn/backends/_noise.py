@@ -15,7 +15,14 @@ from pl_qnn.backends._noise_placement import (
     without_readout_noise,
 )
 
-__all__ = ["CircuitNoise", "Noiseless", "one_pass", "with_noise", "without_readout_noise"]
+__all__ = [
+    "CircuitNoise",
+    "Noiseless",
+    "one_pass",
+    "refuse_noisy_qudits",
+    "with_noise",
+    "without_readout_noise",
+]
 
 T = TypeVar("T")
 _MODELS_KEPT = 8
@@ -78,6 +85,16 @@ class CircuitNoise:
 def one_pass(runner: Any) -> AbstractContextManager[None]:
     """:meth:`CircuitNoise.one_pass` for any runner. One that only counts circuits does not warn."""
     return nullcontext() if runner.noise is None or runner.dry else runner.noise.one_pass()
+
+
+def refuse_noisy_qudits(runner: Any, levels: int) -> None:
+    """Noise is placed, and simulated, on qubits only."""
+    if runner.noise is not None and levels != 2:
+        units = "qutrits" if levels == 3 else "qudits"
+        raise ValueError(
+            f"A noise_model acts on qubits, and this network has {units} (levels={levels}). "
+            "Run it without the noise_model."
+        )
 
 
 def with_noise(tape: Any, noise_model: Any) -> tuple[Any, Any]:

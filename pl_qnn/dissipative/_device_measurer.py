@@ -48,7 +48,7 @@ class DeviceMeasurer(Measurer):
             parts = kept.get((reading, row))
             if parts is None:
                 purify, circuits = self._circuits_for(reading)
-                parts = _mixture(circuits, [states[row] for states in _roles(reading)], purify)
+                parts = _mixture(circuits, [states[row] for states in roles_of(reading)], purify)
             if row < _KEPT_SAMPLES:
                 kept[reading, row] = parts
             return parts
@@ -82,7 +82,7 @@ class DeviceMeasurer(Measurer):
 
     def _circuits_for(self, reading: Reading) -> tuple[bool, list[tuple[float, ReadoutCircuit]]]:
         """Whether mixed states are purified, and a weighted circuit for each path."""
-        readout, mixed = reading.readout, tuple(states.ndim == 3 for states in _roles(reading))
+        readout, mixed = reading.readout, tuple(states.ndim == 3 for states in roles_of(reading))
         if (readout, mixed) not in self._circuits:
             choice = self.runner.backend.mixed_states
             purify = choice != "mixture"
@@ -106,7 +106,7 @@ class DeviceMeasurer(Measurer):
         return circuits
 
 
-def _roles(reading: Reading) -> list[np.ndarray]:
+def roles_of(reading: Reading) -> list[np.ndarray]:
     """The batches of states that a circuit needs gates for."""
     if reading.readout in ("probabilities", "state"):
         return [reading.inputs]
@@ -121,7 +121,7 @@ def _mixture(
     circuits: list[tuple[float, ReadoutCircuit]], states: Sequence[np.ndarray], purify: bool
 ) -> list[_Part]:
     parts = []
-    choices = list(product(*(_kets(state, purify) for state in states)))
+    choices = list(product(*(weighted_kets(state, purify) for state in states)))
     for choice in choices:
         weights, kets = zip(*choice, strict=True)
         parts += [
@@ -131,7 +131,7 @@ def _mixture(
     return parts
 
 
-def _kets(state: np.ndarray, purify: bool) -> list[tuple[float, np.ndarray]]:
+def weighted_kets(state: np.ndarray, purify: bool) -> list[tuple[float, np.ndarray]]:
     """Weighted kets that stand for a state."""
     if state.ndim == 1:
         return [(1.0, state)]

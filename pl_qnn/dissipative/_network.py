@@ -24,6 +24,7 @@ from pl_qnn.dissipative._device_measurer import DeviceMeasurer
 from pl_qnn.dissipative._kraus import dilate, kraus_of
 from pl_qnn.dissipative._layout import list_paths
 from pl_qnn.dissipative._measurer import Measurer, Reading, SimulatedMeasurer
+from pl_qnn.dissipative._noisy import noisy_measurer
 from pl_qnn.dissipative._objectives import FoldingObjective, MeasuredObjective
 from pl_qnn.dissipative._path import Path
 from pl_qnn.dissipative._perceptrons import Perceptrons
@@ -369,8 +370,12 @@ class DissipativeNetwork(Model):
         return self.paths()[0][1]
 
     def _measurer(self, runner: Runner) -> Measurer:
-        is_simulated = self._method(runner).is_simulated
-        return (SimulatedMeasurer if is_simulated else DeviceMeasurer)(self._simulator, runner)
+        method = self._method(runner)
+        if runner.noise is not None:
+            return noisy_measurer(self._simulator, runner, method)
+        return (SimulatedMeasurer if method.is_simulated else DeviceMeasurer)(
+            self._simulator, runner
+        )
 
     def _with_parameters(self, arrays: Arrays) -> Self:
         twin = object.__new__(type(self))

@@ -5,6 +5,7 @@ from typing import Any
 import pennylane as qml
 
 from pl_qnn._checks import RandomState
+from pl_qnn.backends._noise import refuse_noisy_qudits
 from pl_qnn.backends._openqasm import to_openqasm
 from pl_qnn.backends._preparation import prepare
 from pl_qnn.backends._runner import Runner
@@ -42,6 +43,7 @@ class Path:
     ) -> Any:
         """The path as a QNode; see :meth:`DissipativeNetwork.qnode`."""
         runner, levels = Runner(device, shots, random_state), self._architecture.levels
+        refuse_noisy_qudits(runner, levels)
         runner.require_levels(levels)
         layout, inputs, outputs = self._lay_out(runner.qnode_reset, runner.noise is not None)
 

@@ -15,6 +15,7 @@ from pl_qnn.circuits import Circuit, Group, Numbers, QuantumFunction, Tracer
 from pl_qnn.circuits._trace import nudged
 from pl_qnn.qdnn._device_gradient import run_differentiable
 from pl_qnn.qdnn._measured import run_measured
+from pl_qnn.qdnn._noisy import run_noisy
 from pl_qnn.qdnn._simulated import Outcome, run_exact, run_sampled
 from pl_qnn.simulators._batch import beats_lightning
 
@@ -53,6 +54,8 @@ class Engine:
         execute: Execute | None = None,
     ) -> tuple[np.ndarray, Callable[[np.ndarray, bool], tuple[Any, np.ndarray]]]:
         """The expectations, and a function from their gradient to the inputs' and the weights'."""
+        if execute is None and runner.noise is not None:
+            return run_noisy(self, inputs, weights, runner, _execute)
         arguments = Numbers(inputs, weights.ravel())
         start = partial(self._start, runner=runner, execute=execute or _execute)
         run = start(arguments)

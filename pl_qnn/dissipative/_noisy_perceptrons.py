@@ -1,0 +1,166 @@
+"""Perceptrons with their noise, as lowered circuits."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qml
+
+from pl_qnn.backends._noise import Noiseless
+from pl_qnn.backends._noise_placement import NoisePlacement
+from pl_qnn.circuits import Circuit, Numbers, QuantumFunction, Tracer, lower
+from pl_qnn.circuits._gate import Gate, Parameter
+from pl_qnn.dissipative._layout import PlacedPerceptron
+from pl_qnn.dissipative._perceptrons import Perceptrons, ShiftRule
+from pl_qnn.simulators._pauli import Shift, as_matrices, as_numbers, list_shifts
+from pl_qnn.states._algebra import dagger
+from pl_qnn.storage._probes import probe_numbers
+
+NO_INPUTS = np.empty((1, 0))
+
+
+class NoisyPerceptron(NamedTuple):
+    """One perceptron on its wires."""
+
+    circuit: Circuit
+    numbers: np.ndarray
+    pull_back: Callable[[np.ndarray], np.ndarray]  # from the numbers' gradient to the parameter's
+
+
+class ShiftedPerceptron(NamedTuple):
+    """Stands for a parameter in a shift rule. It moves only where it sits on ``wires``."""
+
+    perceptrons: "NoisyPerceptrons"
+    number: int
+    parameter: np.ndarray
+    wires: set[tuple[int, ...]]
+    shift: Shift
+
+    def on(self, wires: tuple[int, ...]) -> NoisyPerceptron:
+        """The perceptron on these wires."""
+        own = self.perceptrons.get(PlacedPerceptron(self.number, wires), self.parameter)
+        if wires not in self.wires:
+            return own
+        return own._replace(numbers=self.shift.applied(Numbers(NO_INPUTS, own.numbers)).shared)
+
+    def with_its_noise(self, wires: tuple[int, ...]) -> Any:
+        """The same as an operation for a device."""
+        circuit, numbers, _ = self.on(wires)
+        gates = enumerate(circuit.gates)
+        return Noiseless(gate.bind(circuit.values(i, NO_INPUTS[0], numbers)) for i, gate in gates)
+
+
+class NoisyPerceptrons:
+    """The perceptrons of one network under one noise model."""
+
+    def __init__(self, perceptrons: Perceptrons, placement: NoisePlacement) -> None:
+        self._perceptrons, self._placement = perceptrons, placement
+        self._tracers: dict[Hashable, Tracer] = {}
+        self._latest: dict[PlacedPerceptron, tuple[bytes, NoisyPerceptron]] = {}
+        self.matched = False
+
+    def get(self, place: PlacedPerceptron, parameter: Any) -> NoisyPerceptron:
+        """A perceptron with this parameter, or a shifted one."""
+        if isinstance(parameter, ShiftedPerceptron):
+            return parameter.on(place.wires)
+        key, latest = parameter.tobytes(), self._latest.get(place)
+        if latest is None or latest[0] != key:
+            make = self._dense if self._perceptrons.name == "dense" else self._traced
+            latest = self._latest[place] = key, make(place, parameter)
+        return latest[1]
+
+    def shift_rule(
+        self, places: list[PlacedPerceptron], parameter: np.ndarray, step: float | None, exact: bool
+    ) -> ShiftRule:
+        """The rule for a perceptron that sits on other wires, with other noise, in each place.
+
+        Places where the same gates read the same numbers are shifted together.
+        """
+        alike: dict[Hashable, tuple[NoisyPerceptron, set[tuple[int, ...]]]] = {}
+        for place in places:
+            own = self.get(place, parameter)
+            names = tuple(gate.op.name for gate in own.circuit.gates if gate.open)
+            slopes = own.pull_back(probe_numbers(len(own.numbers))) if places[1:] else np.zeros(0)
+            key = names, own.numbers.tobytes(), slopes.tobytes()
+            alike.setdefault(key, (own, set()))[1].add(place.wires)
+        rules = [
+            (
+                own,
+                wires,
+                list_shifts(own.circuit, Numbers(NO_INPUTS, own.numbers), False, step, exact),
+            )
+            for own, wires in alike.values()
+        ]
+
+        def gradient(changes: np.ndarray) -> np.ndarray:
+            total, remaining = np.zeros_like(parameter), iter(changes)
+            for own, _, shifts in rules:
+                d_numbers = np.zeros(len(own.numbers))
+                for shift in shifts:
+                    d_numbers[shift.columns.where] += next(remaining) * shift.slope
+                total += own.pull_back(d_numbers)
+            return total
+
+        shifted = [
+            ShiftedPerceptron(self, places[0].number, parameter, wires, shift)
+            for _, wires, shifts in rules
+            for shift in shifts
+        ]
+        return ShiftRule(len(shifted), lambda: iter(shifted), gradient)
+
+    def _traced(self, place: PlacedPerceptron, parameter: np.ndarray) -> NoisyPerceptron:
+        site = self._perceptrons.sites[place.number]
+        key = len(site.outputs), site.ends, place.wires
+        if key not in self._tracers:
+            apply = partial(_apply, partial(self._perceptrons.template, site=site), place.wires)
+            role, n_wires = "perceptron with its noise", max(place.wires) + 1
+            function = QuantumFunction(role, apply, n_wires, None, parameter.shape, self._noisy)
+            self._tracers[key] = Tracer(function)
+        (group,) = self._tracers[key].groups(NO_INPUTS, parameter.ravel())
+        lowering = lower(group.circuit)
+
+        def pull_back(d_angles: np.ndarray) -> np.ndarray:
+            d_numbers = lowering.pull_back(group.numbers, Numbers(None, d_angles), None, False)
+            return group.pull_back(d_numbers, False).shared.reshape(parameter.shape)
+
+        return NoisyPerceptron(lowering.circuit, lowering.angles(group.numbers).shared, pull_back)
+
+    @qml.QueuingManager.stop_recording()
+    def _dense(self, place: PlacedPerceptron, unitary: np.ndarray) -> NoisyPerceptron:
+        """If the noise model breaks it up, its gates follow from its matrix by no smooth rule.
+
+        They and their noise are then held still, and the gradient is that of a turn after them.
+        """
+        site, size = self._perceptrons.sites[place.number], len(unitary)
+        operations = self._noisy([self._perceptrons.template(unitary, site, place.wires)])
+        gates = [Gate(op, (None,) * len(op.data)) for op in operations]
+        open_gate = Gate(
+            qml.QubitUnitary(np.eye(size, dtype=complex), place.wires),
+            (Parameter((size, size), is_complex=True, by_row=False, trained=True),),
+        )
+        whole = [i for i, op in enumerate(operations) if op.data and op.data[0] is unitary]
+        if whole:
+            gates[whole[0]], matrix = open_gate, unitary
+            circuit = Circuit.of(gates, max(place.wires) + 1)
+        else:
+            circuit, matrix = (
+                Circuit([*gates, open_gate], max(place.wires) + 1),
+                open_gate.values[0],
+            )
+
+        def pull_back(d_numbers: np.ndarray) -> np.ndarray:
+            turn = as_matrices(d_numbers) @ dagger(matrix)
+            return (turn - dagger(turn)) / 2
+
+        return NoisyPerceptron(circuit, as_numbers(matrix), pull_back)
+
+    def _noisy(self, operations: list[Any]) -> list[Any]:
+        before = self._placement.n_matches
+        noisy = self._placement.noisy(operations)
+        self.matched |= self._placement.n_matches > before
+        return noisy
+
+
+def _apply(template: Callable[..., Any], own: tuple[int, ...], weights: Any, wires: Any) -> None:
+    template(weights, wires=own)

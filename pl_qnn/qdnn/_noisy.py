@@ -1,0 +1,186 @@
+"""A quantum layer under a noise model: on a device, or on our simulator for noise.
+
+The noise is put in while the layer's functions are traced. An error that depends on an angle is
+then one more number of the circuit, and the chain rule gives it its share of the gradient.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pennylane as qml
+
+from pl_qnn.backends._method import Method, choose_method
+from pl_qnn.backends._noise import one_pass
+from pl_qnn.backends._noise_placement import NoisePlacement
+from pl_qnn.backends._noise_preparation import NoisyPreparation
+from pl_qnn.backends._runner import Runner
+from pl_qnn.circuits import Circuit, Lowering, Numbers, lower
+from pl_qnn.circuits._differences import derivative
+from pl_qnn.circuits._gate import PREPARATIONS, rebind
+from pl_qnn.qdnn._noisy_circuit import NoisyLayerCircuit, NoisyReadout, Variant
+from pl_qnn.simulators._pauli import list_shifts, require_paulis
+from pl_qnn.states import random_states
+
+if TYPE_CHECKING:
+    from pl_qnn.qdnn._engine import Engine, Execute
+
+_KET_SHIFT = 0.5  # an expectation is quadratic in the ket, so a shift of any size is exact
+_CIRCUITS_KEPT = 256
+
+
+def run_noisy(
+    engine: "Engine", inputs: np.ndarray, weights: np.ndarray, runner: Any, plain: "Execute"
+) -> Any:
+    """``engine.run`` for a runner that has a noise model. ``plain`` runs gates that lack theirs."""
+    method = choose_method(runner, unitary=True)
+    with one_pass(runner):
+        # To fold gates, and in a QNode that the device differentiates, the runner adds the noise.
+        if runner.backend.mitigation or method is Method.DEVICE_GRADIENT:
+            return engine.run(inputs, weights, runner, plain)
+        layer = runner.noise.kept_for(engine, partial(_NoisyLayer, engine))
+        outcome = layer.engine.run(inputs, weights, runner, execute=layer.execute)
+        runner.noise.matched |= layer.matched
+        return outcome
+
+
+def require_room_for_noise(runner: Runner, n_wires: int, gradients: bool) -> None:
+    """Refuse, before any work, a noisy simulation that does not fit in memory."""
+    if runner.noise is not None and choose_method(runner, unitary=True).is_simulated:
+        require_paulis(4**n_wires, gradients)
+
+
+class _NoisyLayer:
+    """What is kept of one layer under one noise model."""
+
+    def __init__(self, engine: "Engine", placement: NoisePlacement) -> None:
+        self._placement, self._readout = placement, NoisyReadout(engine.observables, placement)
+        self.matched = self._readout.matched
+        functions = [
+            replace(each, role=f"{each.role} with its noise", rewrite=partial(self._noisy, index))
+            for index, each in enumerate(engine.functions)
+        ]
+        self.engine = type(engine)(functions, engine.observables, engine.n_wires)
+        self._circuits: dict[Circuit, NoisyLayerCircuit] = {}
+        self._preparations: dict[Any, NoisyPreparation | None] = {}
+
+    def execute(self, circuit: Circuit, numbers: Numbers, runner: Runner) -> Any:
+        """The expectations of one group of rows, and the way back to their numbers."""
+        lowering, noisy = lower(circuit), self._circuit(circuit)
+        angles, kets = lowering.angles(numbers), lowering.kets(numbers)
+        if kets is not None:
+            kets = np.broadcast_to(kets, (len(angles.sample), kets.shape[1]))
+        method, base = choose_method(runner, unitary=True), Variant(angles, kets)
+        measure = partial(noisy.simulate if method.is_simulated else noisy.send, runner)
+        if method is Method.NOISY_SIMULATION:
+            expectations, sweep = noisy.vjp(base)
+        else:
+            (expectations,), sweep = measure([base]), None
+        self.matched |= noisy.preparation is not None and noisy.preparation.matched
+
+        def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
+            with_kets, d_kets = lowering.wants_ket(with_inputs), None
+            if sweep:
+                by_sample = with_inputs or lowering.trains_samples
+                d_angles, d_kets = sweep(cotangent, by_sample, with_kets and not noisy.preparation)
+            else:
+                costs = partial(_changes, measure, cotangent, expectations)
+                d_angles = _shifted_gradient(lowering, base, costs, with_inputs, runner)
+            if with_kets and d_kets is None:
+                by_steps = noisy.preparation is not None and not (runner.shots or runner.dry)
+                d_kets = _ket_gradient(base, measure, cotangent, by_steps)
+            return lowering.pull_back(numbers, d_angles, d_kets, with_inputs)
+
+        return expectations, pull_back
+
+    def _noisy(self, position: int, operations: list[Any]) -> list[Any]:
+        """The operations with their noise. A first ket's gates differ by row, and get it later."""
+        preparations = [op for op in operations if isinstance(op, PREPARATIONS)]
+        is_first = not position and len(preparations) == 1 and preparations[0] is operations[0]
+        start = int(is_first and self._preparation(operations[0]) is not None)
+        before = self._placement.n_matches
+        noisy = operations[:start] + self._placement.noisy(operations[start:])
+        self.matched |= self._placement.n_matches > before
+        return noisy
+
+    @qml.QueuingManager.stop_recording()
+    def _preparation(self, op: Any) -> NoisyPreparation | None:
+        """The noisy gates of this preparation, if the noise model breaks it up."""
+        key = type(op), op.wires.labels
+        if key not in self._preparations:
+            generic = rebind(op, [random_states(1, len(op.wires), random_state=0)[0]])
+            is_whole = self._placement.on_gates([generic])[0].gate is generic
+            gates = partial(_prepared, generic)
+            found = None if is_whole else NoisyPreparation(self._placement, gates, op.wires)
+            self._preparations[key] = found
+        return self._preparations[key]
+
+    def _circuit(self, circuit: Circuit) -> NoisyLayerCircuit:
+        noisy = self._circuits.get(circuit)
+        if noisy is None:
+            first, lowering = circuit.gates[0].op if circuit.gates else None, lower(circuit)
+            is_ket = isinstance(first, PREPARATIONS) and first.wires.labels == lowering.ket_wires
+            preparation = self._preparation(first) if is_ket else None
+            if len(self._circuits) >= _CIRCUITS_KEPT:
+                self._circuits = {}
+            noisy = NoisyLayerCircuit(lowering, self._readout, preparation, first)
+            self._circuits[circuit] = noisy
+        return noisy
+
+
+def _prepared(op: Any, ket: np.ndarray) -> list[tuple[float, list[Any]]]:
+    return [(1.0, [rebind(op, [ket])])]
+
+
+def _changes(measure: Any, cotangent: np.ndarray, unshifted: np.ndarray, variants: Any) -> Any:
+    return (((each - unshifted) * cotangent).sum(axis=1) for each in measure(variants))
+
+
+def _shifted_gradient(
+    lowering: Lowering,
+    base: Variant,
+    changes: Callable[..., Any],
+    with_inputs: bool,
+    runner: Runner,
+) -> Numbers:
+    step = runner.finite_step if runner.backend.gradient == "finite-diff" else None
+    angles = base.angles
+    shifts = list_shifts(lowering.circuit, angles, with_inputs, step, runner.shots is None)
+    d_sample, d_shared = np.zeros(angles.sample.shape), np.zeros(angles.shared.shape)
+    variants = [base._replace(shift=shift) for shift in shifts]
+    for (columns, _, slope), change in zip(shifts, changes(variants), strict=True):
+        if columns.by_sample:
+            d_sample[:, columns.where] += change[:, None] * slope
+        else:
+            d_shared[columns.where] += change.sum() * slope
+    return Numbers(d_sample, d_shared)
+
+
+def _ket_gradient(base: Variant, measure: Any, cotangent: np.ndarray, by_steps: bool) -> np.ndarray:
+    """The gradient by the first kets, as if they were prepared without noise.
+
+    With ``by_steps``, small steps then follow the noisy gates, wherever those change smoothly.
+    """
+    kets: Any = base.kets
+
+    def costs(rows: slice, moves: list[np.ndarray], ideal: bool) -> np.ndarray:
+        angles = Numbers(base.angles.sample[rows], base.angles.shared)
+        moved = kets[rows] + np.array(moves)[:, None]  # (move, row, amplitude)
+        norms = np.linalg.norm(moved, axis=2, keepdims=True)
+        results = list(measure([Variant(angles, each, ideal) for each in moved / norms]))
+        return (norms**2 * np.array(results) * cotangent[rows]).sum(axis=2)
+
+    units = np.eye(kets.shape[1])
+    directions = np.concatenate([units, 1j * units]) if np.iscomplexobj(kets) else units
+    ends = costs(slice(None), [s * _KET_SHIFT * d for d in directions for s in (1, -1)], True)
+    slopes = (ends[0::2] - ends[1::2]) / (2 * _KET_SHIFT)  # (direction, row)
+
+    def at(row: int, direction: np.ndarray, step: float) -> np.ndarray:
+        return costs(slice(row, row + 1), [step * direction], False)[0]
+
+    for index, row in np.ndindex(slopes.shape if by_steps else (0, 0)):
+        (slope,) = derivative(partial(at, row, directions[index]))
+        slopes[index, row] = np.nan_to_num(slope, nan=slopes[index, row])
+    return slopes.T @ directions
