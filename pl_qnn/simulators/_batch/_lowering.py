@@ -1,28 +1,20 @@
 """From PennyLane's gates and observables to the tables that the kernels read."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from pl_qnn.simulators._batch._tables import (
-    AXIS,
-    DIAGONAL,
-    ENTRY,
-    MATRIX,
-    ONE_WIRE,
-    PAULI,
-    STEP,
-    SUPPLIED,
-    Tables,
-)
+from pl_qnn.simulators._batch._layers import regroup
+from pl_qnn.simulators._batch._steps import Axis, Step, WireMasks, pack, z_words
+from pl_qnn.simulators._batch._steps import positions as positions
+from pl_qnn.simulators._batch._tables import ONE_WIRE, PAULI, SUPPLIED, Tables
 from pl_qnn.simulators._batch._terms import PAULIS, Term
 
 Role: TypeAlias = Literal["fixed", "sample", "shared"]
-_Axis: TypeAlias = tuple[int, float, float, float]
 
 # Each gate is exp(i phase t) exp(-i t P / 2), where P has this letter on each of its wires.
 _ROTATIONS = {
@@ -63,79 +55,6 @@ def count_columns(op: Any) -> int:
     return 2 * 4 ** len(op.wires) if op.name == "QubitUnitary" else 1
 
 
-class _TableBuilder:
-    """Appends steps, with the masks that the wires have at that point of the circuit."""
-
-    def __init__(self, n_wires: int) -> None:
-        self.flips = [1 << (n_wires - 1 - wire) for wire in range(n_wires)]
-        self.signs = list(self.flips)
-        self.steps: list[tuple[Any, ...]] = []
-        self.axes: list[_Axis] = []
-        self.entries: list[tuple[int, int, complex]] = []
-        self.spectators: list[int] = []
-
-    def relabel(self, op: Any) -> None:
-        """Account for a CNOT or a SWAP. Doing so twice undoes it."""
-        first, second = op.wires
-        if op.name == "CNOT":
-            self.flips[first] ^= self.flips[second]
-            self.signs[second] ^= self.signs[first]
-        else:
-            for masks in (self.flips, self.signs):
-                masks[first], masks[second] = masks[second], masks[first]
-
-    def add_one_wire(self, wire: int, axes: list[_Axis]) -> None:
-        rows = len(self.axes), len(self.axes) + len(axes)
-        self.steps.append((ONE_WIRE, self.flips[wire], self.signs[wire], *rows, 0, 0, 0, 0))
-        self.axes += axes
-
-    def add_pauli(self, word: dict[Any, str], column: int, factor: complex = 1) -> None:
-        flip = sign = 0
-        for wire, letter in word.items():
-            flip ^= self.flips[wire] if letter in "XY" else 0
-            sign ^= self.signs[wire] if letter in "YZ" else 0
-            factor *= 1j if letter == "Y" else 1  # Y = i X Z
-        self.steps.append((PAULI, flip, sign, 0, 0, column, 0, 0, factor))
-
-    def add_matrix(self, wires: Sequence[Any], matrix: Any, column: int = 0) -> None:
-        matrix = sparse.coo_array(matrix)
-        self._add_entries(MATRIX, wires, matrix.row, matrix.col, matrix.data, column)
-
-    def add_supplied(self, wires: Sequence[Any], column: int) -> None:
-        rows, columns = np.divmod(np.arange(4 ** len(wires)), 2 ** len(wires))
-        self._add_entries(SUPPLIED, wires, rows, columns, np.zeros(len(rows)), column)
-
-    def add_diagonal(self, wires: Sequence[Any], diagonal: np.ndarray) -> None:
-        places = np.flatnonzero(diagonal != 1)
-        self._add_entries(DIAGONAL, wires, places, places, diagonal[places], 0)
-
-    def _add_entries(
-        self, kind: int, wires: Sequence[Any], rows: Any, columns: Any, values: Any, observable: int
-    ) -> None:
-        offsets = positions([self.flips[wire] for wire in wires])
-        others = [flip for wire, flip in enumerate(self.flips) if wire not in wires]
-        span, n_bases = (len(self.entries), len(self.entries) + len(values)), 2 ** len(others)
-        self.steps.append((kind, 0, 0, *span, observable, len(self.spectators), n_bases, 0))
-        self.entries += zip(offsets[rows], offsets[columns], values, strict=True)
-        self.spectators += [*reversed(others), 0]  # the Gray code looks one step past its end
-
-    def tables(self) -> Tables:
-        return Tables(
-            np.array(self.steps, dtype=STEP),
-            np.array(self.axes, dtype=AXIS),
-            np.array(self.entries, dtype=ENTRY),
-            np.array(self.spectators, dtype=np.int64),
-        )
-
-
-def positions(flips: Sequence[int]) -> np.ndarray:
-    """Where each basis state of some wires is stored, given those wires' flip masks."""
-    places = np.zeros(1, dtype=np.int64)
-    for flip in reversed(flips):
-        places = np.concatenate([places, places ^ flip])
-    return places
-
-
 class Gates:
     """A circuit as tables. Its angles are numbered: by sample, then shared, then fixed.
 
@@ -152,63 +71,58 @@ class Gates:
         self.phases = np.zeros(self.n_sample + self.n_shared)
         self.fixed_phase = 0.0
         self.unitary = True  # so that the gates can be undone
-        self._fixed_angles: list[float] = []
-        self._builder = _TableBuilder(n_wires)
-        self._waiting: dict[int, list[_Axis]] = defaultdict(list)  # rotations yet to be fused
+        self.barriers = [0]  # in steps: the start, each Barrier and the end
+        self._fixed_angles = [0.0]  # the first is for a rotation that does nothing
+        self._masks = WireMasks(n_wires)
+        self._waiting: dict[int, list[Axis]] = defaultdict(list)  # rotations yet to be fused
+        self._layers = [0] * n_wires  # the layer that each wire has reached
+        self._section: list[tuple[int, Step]] = []  # since the last barrier, with their layers
+        self._steps: list[Step] = []
 
         # Start from the order of amplitudes that the CNOTs will turn into PennyLane's.
         for op in reversed(operations):
             if op.name in ("CNOT", "SWAP"):
-                self._builder.relabel(op)
-        self.initial_flips = list(self._builder.flips)
-        self.barriers = [0]  # in steps: the start, each Barrier and the end
+                self._masks.relabel(op)
+        self.initial_flips = list(self._masks.flips)
         columns = {"sample": 0, "shared": self.n_sample}
         for op, role in zip(operations, roles, strict=True):
             if role == "fixed":
                 self._add_fixed(op)
-                continue
-            column = columns[role]
-            columns[role] += count_columns(op)
-            if op.name == "QubitUnitary":
-                self._flush(op.wires)
-                self._builder.add_supplied(op.wires, column)
-                self.is_angle[column : columns[role]] = False
-                self.supplied.append((column, 2 ** len(op.wires)))
             else:
-                self.phases[column] = self._add_rotation(op, column)
-        self._flush(range(n_wires))
-        self.barriers.append(len(self._builder.steps))
-        self.tables = self._builder.tables()
+                self._add_variable(op, columns[role])
+                columns[role] += count_columns(op)
+        self._end_section()
+        self.tables = pack(self._steps)
         self.fixed_turns = np.exp(0.5j * np.array(self._fixed_angles))
-        self.shifts = self._locate_angles()
-
-    def find_first_shared_step(self) -> int:
-        """The first step that reads a shared number, or the number of steps if none does."""
-        steps = self.tables.steps
-        rotations = self.shifts[self.shifts[:, 1] >= self.n_sample, 0]
-        matrices = np.flatnonzero((steps["kind"] == SUPPLIED) & (steps["column"] >= self.n_sample))
-        return int(min([len(steps), *rotations, *matrices]))
+        self.shifts = self._locate_variables()
 
     def count_parallel(self, first_step: int) -> int:
         """How many steps in a row, from ``first_step`` on, are one-wire gates that commute."""
         masks: list[tuple[int, int]] = []
-        for kind, flip, sign, *_ in self.tables.steps[first_step:].tolist():
+        for kind, flip, sign, *_ in self._steps[first_step:]:
             crossings = (bits for f, s in masks for bits in (flip & s, sign & f))
             if kind != ONE_WIRE or any(bits.bit_count() % 2 for bits in crossings):
                 break
             masks.append((flip, sign))
         return len(masks)
 
+    def _add_variable(self, op: Any, column: int) -> None:
+        if op.name == "QubitUnitary":
+            self._add_step(op.wires, self._masks.supplied(op.wires, column))
+            self.is_angle[column : column + count_columns(op)] = False
+            self.supplied.append((column, 2 ** len(op.wires)))
+        else:
+            self.phases[column] = self._add_rotation(op, column)
+
     def _add_fixed(self, op: Any) -> None:
         if op.name in _ROTATIONS:
             angle = float(op.data[0])
             self.fixed_phase += angle * self._add_rotation(op, self._fix(angle))
         elif op.name in ("CNOT", "SWAP"):
-            self._flush(op.wires)
-            self._builder.relabel(op)
+            self._join(op.wires)
+            self._masks.relabel(op)
         elif op.name == "Barrier":
-            self._flush(list(self._waiting))
-            self.barriers.append(len(self._builder.steps))
+            self._end_section()
         elif op.name in _IDLE:
             pass
         elif len(op.wires) == 1 and (rotation := _as_rotation(op.matrix())):
@@ -216,12 +130,11 @@ class Gates:
             self.fixed_phase += phase
             self._waiting[op.wires[0]].append((self._fix(angle), x, y, z))
         else:
-            self._flush(op.wires)
             matrix = op.matrix()
             if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
-                self._builder.add_diagonal(op.wires, matrix.diagonal())
+                self._add_step(op.wires, self._masks.diagonal(op.wires, matrix.diagonal()))
             else:
-                self._builder.add_matrix(op.wires, matrix)
+                self._add_step(op.wires, self._masks.matrix(op.wires, matrix))
             self.unitary &= is_unitary(matrix)
 
     def _add_rotation(self, op: Any, column: int) -> float:
@@ -233,8 +146,7 @@ class Gates:
             [(wire, letter)] = word.items()
             self._waiting[wire].append((column, *_UNIT_AXES[letter]))
         elif word:
-            self._flush(word)
-            self._builder.add_pauli(word, column)
+            self._add_step(list(word), self._masks.pauli(word, column))
         elif op.name == "PauliRot":
             return -0.5
         return phase
@@ -243,18 +155,33 @@ class Gates:
         self._fixed_angles.append(angle)
         return len(self.phases) + len(self._fixed_angles) - 1
 
-    def _flush(self, wires: Iterable[int]) -> None:
+    def _add_step(self, wires: Sequence[int], step: Step) -> None:
+        self._section.append((self._join(wires), step))
+
+    def _join(self, wires: Sequence[int]) -> int:
+        """Fuse the wires' waiting rotations, and return the layer of a gate on all of them."""
         for wire in wires:
             if wire in self._waiting:
-                self._builder.add_one_wire(wire, self._waiting.pop(wire))
+                self._layers[wire] += 1
+                step = self._masks.one_wire(wire, self._waiting.pop(wire))
+                self._section.append((self._layers[wire], step))
+        layer = max((self._layers[wire] for wire in wires), default=0)
+        for wire in wires:
+            self._layers[wire] = layer
+        return layer
 
-    def _locate_angles(self) -> np.ndarray:
-        """The step and the column of each variable angle, in the order of the steps."""
+    def _end_section(self) -> None:
+        n_wires = len(self._layers)
+        self._join(range(n_wires))
+        self._steps += regroup(self._section, n_wires, idle_column=len(self.phases))
+        self._section = []
+        self.barriers.append(len(self._steps))
+
+    def _locate_variables(self) -> np.ndarray:
+        """The step and the column of each variable angle or matrix, in the order of the steps."""
         found = []
-        for index, (kind, _, _, start, stop, column, *_) in enumerate(self._builder.steps):
-            columns = [column] if kind == PAULI else []
-            if kind == ONE_WIRE:
-                columns = [axis[0] for axis in self._builder.axes[start:stop]]
+        for index, step in enumerate(self._steps):
+            columns = [step.column] if step.kind in (PAULI, SUPPLIED) else [a[0] for a in step.axes]
             found += [(index, column) for column in columns if column < len(self.phases)]
         return np.array(found, dtype=np.int64).reshape(-1, 2)
 
@@ -284,23 +211,28 @@ def _as_rotation(matrix: np.ndarray) -> tuple[float, float, np.ndarray] | None:
 
 
 def lower_observables(terms: Sequence[Term], n_wires: int) -> Tables:
-    """Tables for the terms. All those on one and the same wire share a step."""
-    builder = _TableBuilder(n_wires)
-    by_wire: dict[int, list[_Axis]] = defaultdict(list)
+    """Tables for the terms. Those on the same wire share a step, and so do products of Z."""
+    masks, steps = WireMasks(n_wires), []
+    by_wire: dict[int, list[Axis]] = defaultdict(list)
     for column, coefficient, factors in terms:
         wires = [wire for factor in factors for wire in factor.wires]
         if len(wires) == 1:
             identity, x, y, z = coefficient * _bloch(factors[0].matrix).real
             by_wire[wires[0]].append((column, x, y, z))
             if identity:
-                builder.add_pauli({}, column, identity)
+                steps.append(masks.pauli({}, column, identity))
         elif all(factor.letter for factor in factors):
             word = {factor.wires[0]: factor.letter for factor in factors}
-            builder.add_pauli(word, column, coefficient)
+            steps.append(masks.pauli(word, column, coefficient))
         else:
             matrices = [sparse.coo_array(factor.matrix) for factor in factors]
             matrix = reduce(lambda a, b: sparse.kron(a, b, format="coo"), matrices)
-            builder.add_matrix(wires, coefficient * matrix, column)
+            steps.append(masks.matrix(wires, coefficient * matrix, column))
     for wire, axes in by_wire.items():
-        builder.add_one_wire(wire, axes)
-    return builder.tables()
+        if len(by_wire) == 1 or any(x or y for _, x, y, _ in axes):
+            steps.append(masks.one_wire(wire, axes))
+        else:
+            steps += [masks.pauli({wire: "Z"}, column, z) for column, _, _, z in axes]
+    words = [step for step in steps if step.kind == PAULI and not step.flip]
+    others = [step for step in steps if step.kind != PAULI or step.flip]
+    return pack(others + z_words(words, n_wires))

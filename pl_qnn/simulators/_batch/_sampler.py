@@ -1,12 +1,14 @@
 """Estimates from shots, for one chunk of a batch."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
 from pl_qnn._memory import chunks
+from pl_qnn.simulators._batch._loader import call_kernel
 from pl_qnn.simulators._batch._lowering import Gates
 from pl_qnn.simulators._batch._settings import Setting, measurement_settings
 from pl_qnn.simulators._batch._simulator import BatchInputs, BatchSimulator, Evolved
@@ -67,13 +69,11 @@ class Sampler:
         rng: np.random.Generator,
     ) -> np.ndarray:
         """Each sample's parameter-shift derivatives ``(n, k + m)``, from ``first_column`` on."""
-        from pl_qnn.simulators._batch.kernels.shifts import shift
-
         simulator, n_blocks = self._simulator, len(evolved.kets)
         shifts = simulator.gates.shifts[simulator.gates.shifts[:, 1] >= first_column]
         means, variances = np.empty((2, len(cotangent), simulator.n_angles))
         launch(
-            shift,
+            partial(call_kernel, "shifts.shift"),
             simulator.gates.tables,
             self._rotations.tables,
             np.array(self._rotations.barriers[:-1], dtype=np.int64),

@@ -1,6 +1,7 @@
 """Exact simulation of one chunk of a batch: the Python side of the two sweeps."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES
 from pl_qnn.simulators._batch._flops import count_forward
 from pl_qnn.simulators._batch._limits import fit_threads, require_kets
-from pl_qnn.simulators._batch._lowering import Gates, Role, is_unitary, lower_observables, positions
+from pl_qnn.simulators._batch._loader import call_kernel
+from pl_qnn.simulators._batch._lowering import Gates, Role, is_unitary, lower_observables
+from pl_qnn.simulators._batch._steps import positions
 from pl_qnn.simulators._batch._tables import (
     LANES,
     count_blocks,
@@ -19,8 +22,11 @@ from pl_qnn.simulators._batch._tables import (
 from pl_qnn.simulators._batch._terms import Term
 from pl_qnn.simulators._batch._threads import count_threads, launch
 
+_forward = partial(call_kernel, "sweeps.forward")
+_backward = partial(call_kernel, "sweeps.backward")
+
 _NO_KETS = empty_blocks(0, 0)
-_FLOPS_A_TURN = 600  # a sine and a cosine take about as long as this many operations
+_FLOPS_PER_TURN = 150  # reading an angle, its sine and its cosine take about as long as this
 
 
 class BatchInputs(NamedTuple):
@@ -56,11 +62,10 @@ class Gradient:
         self.d_shared = np.zeros(simulator.gates.n_shared)
 
     def add(self, rows: slice, gradients: np.ndarray) -> None:
-        from pl_qnn.simulators._batch.kernels.sweeps import add_rows
-
         if self.d_sample is not None:
             self.d_sample[rows] = gradients[:, : self.d_sample.shape[1]]
-        add_rows(gradients, self.d_shared)
+        if len(self.d_shared):
+            call_kernel("sweeps.add_rows", gradients, self.d_shared)
 
 
 def kernel_array(array: np.ndarray) -> np.ndarray:
@@ -86,7 +91,8 @@ class BatchSimulator:
         self.observables = lower_observables(terms, n_wires)
         self.n_angles = gates.n_sample + gates.n_shared
         self._row = max(self.n_angles + len(gates.fixed_turns), n_observables)
-        self.first_shared_step = gates.find_first_shared_step()
+        shared_steps = gates.shifts[gates.shifts[:, 1] >= gates.n_sample, 0]
+        self.first_shared_step = int(shared_steps.min(initial=len(gates.tables.steps)))
         self._n_parallel = {
             step: gates.count_parallel(step) for step in (0, self.first_shared_step)
         }
@@ -105,8 +111,6 @@ class BatchSimulator:
         return (slice(start, min(start + step, n_samples)) for start in range(0, n_samples, step))
 
     def forward(self, batch: BatchInputs) -> Evolved:
-        from pl_qnn.simulators._batch.kernels.sweeps import forward
-
         n_samples = len(batch.sample_angles)
         n_blocks = count_blocks(n_samples)
         shared, is_angle = batch.shared_angles, self.gates.is_angle
@@ -120,7 +124,7 @@ class BatchSimulator:
             inputs=batch,
         )
         launch(
-            forward,
+            _forward,
             self.gates.tables,
             self.observables,
             self._n_parallel[0] if batch.initial is None else 0,
@@ -128,7 +132,7 @@ class BatchSimulator:
             is_angle,
             *evolved[:-1],
             n_blocks=n_blocks,
-            flops=n_samples * (self.forward_flops + _FLOPS_A_TURN * self.gates.n_sample),
+            flops=n_samples * (self.forward_flops + _FLOPS_PER_TURN * self.gates.n_sample),
             work=(1, self.size),
             row=self._row,
         )
@@ -145,15 +149,14 @@ class BatchSimulator:
 
         ``bras``, if given, adds ``2 Re <bra|ket>`` to the loss, and is carried back in place.
         """
-        from pl_qnn.simulators._batch.kernels.sweeps import backward
-
         gradients = np.empty((len(cotangent), self.n_angles))
         launch(
-            backward,
+            _backward,
             self.gates.tables,
             self.observables,
             first_step,
             self._n_parallel[first_step] if bras is None else 0,
+            self._n_parallel[0] if bras is None and evolved.inputs.initial is None else 0,
             not self._can_undo(evolved.inputs),
             evolved.sample_turns,
             evolved.common_turns,

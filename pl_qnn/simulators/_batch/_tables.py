@@ -16,20 +16,24 @@ LANES = 4  # samples in a block: one 256-bit register of doubles
 # Kinds of step. As a gate; and as a part of the observables.
 ONE_WIRE = 0  # rotations of one wire, fused into one SU(2); sums of X, Y and Z on one wire
 PAULI = 1  # a rotation about a Pauli word; a Pauli word
-MATRIX = 2  # a constant sparse matrix on a few wires, either way
-DIAGONAL = 3  # a diagonal MATRIX without its ones, which is applied in place; gates only
-SUPPLIED = 4  # a dense MATRIX whose entries are given at run time, from `column` on; gates only
+Z_WORDS = 2  # rotations about several products of Z; several such products
+MATRIX = 3  # a constant sparse matrix on a few wires, either way
+# These are gates only.
+DIAGONAL = 4  # a diagonal MATRIX without its ones, which is applied in place
+SUPPLIED = 5  # a dense MATRIX whose entries are given at run time, from `column` on
+PAIR = 6  # rotations of two wires, both about X or both about Y
 
 STEP = np.dtype(
     [
         ("kind", np.int64),
         ("flip", np.int64),
         ("sign", np.int64),
-        ("start", np.int64),  # its rows of `axes`, or of `entries` for a MATRIX
+        ("partner", np.int64),  # PAIR: the flip mask of its second wire
+        ("start", np.int64),  # its rows of `axes`, or of `entries` for a matrix
         ("stop", np.int64),
         ("column", np.int64),  # PAULI: its angle or its observable. MATRIX: its observable
-        ("spectators", np.int64),  # MATRIX: its first row of `spectators`
-        ("n_bases", np.int64),  # MATRIX: 2 ** (number of wires that it leaves alone)
+        ("walk", np.int64),  # its first row of `strides`
+        ("n_visits", np.int64),  # the length of its walk
         ("factor", np.complex128),  # PAULI: the word is factor * X^flip Z^sign
     ]
 )
@@ -40,12 +44,17 @@ ENTRY = np.dtype([("row", np.int64), ("column", np.int64), ("value", np.complex1
 
 
 class Tables(NamedTuple):
-    """A list of steps, and the rows that they refer to."""
+    """A list of steps, and the rows that they refer to.
+
+    A *walk* visits every XOR of some masks: it starts at 0, and after its ``k``-th visit it XORs
+    ``strides[trailing_zeros(k)]`` onto its place. A matrix or a pair walks over the basis states of
+    the wires that it leaves alone.
+    """
 
     steps: np.ndarray
     axes: np.ndarray
     entries: np.ndarray
-    spectators: np.ndarray  # the flip masks of the wires that a MATRIX leaves alone
+    strides: np.ndarray
 
 
 def empty_blocks(*shape: int) -> np.ndarray:

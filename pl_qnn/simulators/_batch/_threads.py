@@ -15,10 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from pl_qnn.simulators._batch._loader import call_kernel
 from pl_qnn.simulators._batch._tables import empty_blocks
 
 _FLOPS_PER_THREAD = 1_000_000  # waking a thread takes about as long as this many operations
 _PADDING = 5  # kets an exact multiple of 4 kB apart would contend for the same cache sets
+_LEAST_WORK = 16  # the tables of a Z_WORDS step may outgrow a smaller ket
 _REUSED_AMPLITUDES = 2**12  # a workspace up to this size (256 kB) is kept for the next call
 
 
@@ -41,16 +43,14 @@ def launch(
     Each gets ``work = (number, length)`` kets and a ``row`` of its own. The caller's thread starts
     at once, and helpers join in as they wake. One that comes too late finds nothing to do.
     """
-    from pl_qnn.simulators._batch.kernels import _progress
-
     progress = np.zeros(2, dtype=np.int64)
     allocate = _reused_workspace if work[0] * work[1] + row <= _REUSED_AMPLITUDES else _workspace
 
     def task() -> None:
         kernel(progress, *allocate(get_ident(), work, row), *arguments)
 
-    n_helpers = min(count_threads(), n_blocks, flops // _FLOPS_PER_THREAD) - 1
-    if n_helpers < 1:
+    repaid = min(n_blocks, flops // _FLOPS_PER_THREAD)
+    if repaid < 2 or (n_helpers := min(count_threads(), repaid) - 1) < 1:
         return task()
     returned: SimpleQueue[None] = SimpleQueue()
     offer = [task] * n_helpers
@@ -58,12 +58,12 @@ def launch(
         _inbox(helper).put((offer, returned))
     task()
     offer.clear()  # or a helper that gets no core would keep the arrays of every launch alive
-    while not _progress.all_done_soon(progress, n_blocks):
+    while not call_kernel("_progress.all_done_soon", progress, n_blocks):
         returned.get()
 
 
 def _workspace(thread: int, work: tuple[int, int], row: int) -> tuple[np.ndarray, np.ndarray]:
-    return empty_blocks(work[0], work[1] + _PADDING), empty_blocks(row)
+    return empty_blocks(work[0], max(work[1], _LEAST_WORK) + _PADDING), empty_blocks(row)
 
 
 _reused_workspace = lru_cache(maxsize=128)(_workspace)

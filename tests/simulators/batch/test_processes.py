@@ -15,7 +15,8 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from pl_qnn.simulators._batch import Program, _limits, _threads
+import pl_qnn as qnn
+from pl_qnn.simulators._batch import Program, _limits, _loader, _threads
 from pl_qnn.simulators._batch._tables import LANES
 
 
@@ -189,3 +190,36 @@ def test_kernels_work_where_their_folder_cannot_be_written(tmp_path, monkeypatch
 
     assert kernel(namespace["double"])(21) == 42
     assert any(tmp_path.rglob("*.nbi")) == home_is_writable
+
+
+WITHOUT_PRIVATE_OPTIONS = """
+import numba.core.cpu, numba.core.registry, numpy as np, pennylane as qml
+from pl_qnn.simulators._batch import Program
+
+known = numba.core.cpu.CPUTargetOptions
+for option in ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper", "forceinline"):
+    delattr(next(base for base in known.__mro__ if option in vars(base)), option)
+run = Program([qml.RX(0, 0)], ["sample"], [qml.Z(0)], 1).run(np.ones((1, 1)), np.empty(0))
+print(run.expectations.item(), run.pull_back(np.ones((1, 1)))[0].item())
+"""
+
+
+@pytest.mark.conformance
+def test_kernels_work_without_numba_s_private_options(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", WITHOUT_PRIVATE_OPTIONS]
+    output = subprocess.check_output(command, env=environment)
+    np.testing.assert_allclose(np.array(output.split(), float), [np.cos(1), -np.sin(1)])
+
+
+@pytest.mark.parametrize("missing", ["numba.extending", "llvmlite"])
+def test_a_numba_that_cannot_build_the_kernels_is_named(monkeypatch, missing):
+    monkeypatch.setattr(_loader, "_find", _loader._find.__wrapped__)
+    for name in [name for name in sys.modules if name.startswith(f"{_loader._PACKAGE}.")]:
+        monkeypatch.delitem(sys.modules, name)
+    monkeypatch.setitem(sys.modules, missing, None)
+    layer = qnn.QuantumLayer(1, 1, random_state=0)
+    with pytest.raises(ImportError, match=r'pip install "numba.*lightning\.qubit'):
+        layer([[0.5]])
+    on_lightning = layer([[0.5]], device="lightning.qubit")
+    np.testing.assert_allclose(on_lightning, layer([[0.5]], device="default.qubit"))

@@ -257,8 +257,8 @@ def test_supplied_matrices_have_the_gradient_of_the_plain_map(rng, kind, n_sampl
 
 
 def test_flops_leave_out_the_work_that_is_skipped():
-    # A product state takes 7 pairs of products. Then, for each of 8 amplitudes: a gate 14,
-    # measuring 8 + 10, seeding 12 + 10, undoing a gate 40, and only looking at one 12.
-    forward = 7 * 12 + 8 * (3 * 14 + 18)
-    assert layered(3).flops(5) == 5 * (forward + 8 * (22 + 3 * 40 + 3 * 12))
-    assert layered(3).flops(5, sample=False) == 5 * (forward + 8 * (22 + 3 * 12))
+    # A product state grows and shrinks in 7 pairs, of 12 and 52. For each of 8 amplitudes, two
+    # steps take 8 forward and 24 back, measuring takes 8 + 10, and seeding 12 + 10.
+    common = 7 * 12 + 8 * (2 * (8 + 24) + 18 + 22)
+    assert layered(3).flops(5) == 5 * (common + 7 * 52)
+    assert layered(3).flops(5, sample=False) == 5 * common

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.simulators._batch._tables import Tables
-from pl_qnn.simulators._batch.kernels._compile import helper, inlined
+from pl_qnn.simulators._batch.kernels._compile import helper
 from pl_qnn.simulators._batch.kernels._integers import parity, trailing_zeros
 from pl_qnn.simulators._batch.kernels._lanes import (
     Lanes,
@@ -17,6 +17,7 @@ from pl_qnn.simulators._batch.kernels._lanes import (
     conj,
     load,
     minus,
+    scale,
     splat,
     store,
 )
@@ -35,6 +36,13 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @helper
+def rescale(ket: np.ndarray, factor: Lanes) -> None:
+    """``ket = real(factor) * ket``."""
+    for j in range(len(ket)):
+        store(ket, j, scale(factor, load(ket, j)))
+
+
+@helper
 def overlap(bra: np.ndarray, ket: np.ndarray) -> Lanes:
     """``<bra|ket>``."""
     total = splat(0.0)
@@ -43,7 +51,7 @@ def overlap(bra: np.ndarray, ket: np.ndarray) -> Lanes:
     return total
 
 
-@inlined
+@helper
 def pair(k: int, flip: int, sign: int) -> tuple[int, int]:
     """The positions of the ``k``-th two amplitudes that differ on one wire: its 0, then its 1."""
     pivot = sign & -sign
@@ -52,25 +60,25 @@ def pair(k: int, flip: int, sign: int) -> tuple[int, int]:
     return zero, zero ^ flip
 
 
-@inlined
+@helper
 def times(a: Lanes, b: Lanes, upper: Lanes, lower: Lanes) -> tuple[Lanes, Lanes]:
     """The matrix ``(a, b)`` times a column, or times the matrix with that first column."""
     return add_product(a * upper, conj(b), minus(lower)), add_product(b * upper, conj(a), lower)
 
 
-@inlined
+@helper
 def inverse_times(a: Lanes, b: Lanes, upper: Lanes, lower: Lanes) -> tuple[Lanes, Lanes]:
     """Like :func:`times`, for the adjoint of ``(a, b)``."""
     return add_product(conj(a) * upper, conj(b), lower), add_product(a * lower, b, minus(upper))
 
 
-@inlined
+@helper
 def generator(axis: Any) -> tuple[complex, complex]:
     """``-i (x X + y Y + z Z)``."""
     return complex(0.0, -axis.z), complex(axis.y, -axis.x)
 
 
-@inlined
+@helper
 def pauli_element(j: int, sign: int, factor: Lanes) -> Lanes:
     """``<j ^ flip| P |j>`` for the word ``P = factor * X^flip Z^sign``."""
     return (1.0 - 2.0 * parity(j & sign)) * factor
@@ -97,11 +105,11 @@ def add_entry_product(
     out: np.ndarray,
 ) -> None:
     """``out += element |row><column| ket`` on the step's wires."""
-    spectators, base = tables.spectators[step.spectators :], 0
-    for k in range(1, step.n_bases + 1):
+    strides, base = tables.strides[step.walk :], 0
+    for k in range(1, step.n_visits + 1):
         total = add_product(load(out, base ^ row), element, load(ket, base ^ column))
         store(out, base ^ row, total)
-        base ^= spectators[trailing_zeros(k)]  # a Gray code visits each base once
+        base ^= strides[trailing_zeros(k)]
 
 
 @helper
@@ -117,10 +125,10 @@ def add_matrix_product(
 @helper
 def multiply_diagonal(tables: Tables, step: Any, adjoint: bool, ket: np.ndarray) -> None:
     """``ket = D ket`` for the step's diagonal matrix ``D``, or for its adjoint."""
-    spectators = tables.spectators[step.spectators :]
+    strides = tables.strides[step.walk :]
     for index in range(step.start, step.stop):
         entry = tables.entries[index]
         j, element = entry.row, splat(entry.value.conjugate() if adjoint else entry.value)
-        for k in range(1, step.n_bases + 1):
+        for k in range(1, step.n_visits + 1):
             store(ket, j, element * load(ket, j))
-            j ^= spectators[trailing_zeros(k)]
+            j ^= strides[trailing_zeros(k)]

@@ -2,21 +2,32 @@
 
 import zlib
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from numba import njit
 
+
+def _known(**options: Any) -> dict[str, Any]:
+    """Those of Numba's private options that this version has. They only make things faster."""
+    try:
+        declared = import_module("numba.core.cpu").CPUTargetOptions
+    except (ImportError, AttributeError):
+        return {}
+    return {name: value for name, value in options.items() if hasattr(declared, name)}
+
+
 # Without its runtime Numba counts no references, which threads would contend for. The price is
 # that kernels cannot allocate: callers hand them their working memory.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", **_known(_nrt=False, no_cfunc_wrapper=True)}
 
 _HERE = Path(__file__).parent
 _SOURCES = [*sorted(_HERE.glob("*.py")), *_HERE.parent.glob("_tables.py")]
 _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
-helper = njit(no_cpython_wrapper=True, **_OPTIONS)
-inlined = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+# Helpers are inlined. A call would copy some hundred words, which describe its arrays.
+helper = njit(**_OPTIONS, **_known(no_cpython_wrapper=True, forceinline=True))
 
 
 def kernel(function: Callable[..., Any]) -> Any:

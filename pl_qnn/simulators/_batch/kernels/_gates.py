@@ -1,133 +1,57 @@
-"""Applying a step of the circuit to one block, and undoing it for the adjoint method.
+"""Applying the steps of a circuit to one block, and undoing them for the adjoint method.
 
 A rotation is ``exp(-i t P / 2)``. With ``bra`` the cotangent ket, carried back to just after it,
 the derivative of the loss by ``t`` is ``Im <bra|P|ket>``.
+
+Pairs leave out their cosines, so within a sweep the true kets are ``owed`` times those in memory.
+The next ``Z_WORDS`` step multiplies that factor in at no cost.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pl_qnn.simulators._batch._tables import DIAGONAL, ONE_WIRE, PAULI, SUPPLIED, Tables
+from pl_qnn.simulators._batch._tables import (
+    DIAGONAL,
+    ONE_WIRE,
+    PAIR,
+    PAULI,
+    SUPPLIED,
+    Z_WORDS,
+    Tables,
+)
 from pl_qnn.simulators._batch.kernels._algebra import (
     add_entry_product,
     clear,
     copy,
-    generator,
-    inverse_times,
     multiply_diagonal,
-    pair,
     pauli_element,
     pauli_overlap,
-    times,
+    rescale,
 )
-from pl_qnn.simulators._batch.kernels._compile import helper, inlined
+from pl_qnn.simulators._batch.kernels._compile import helper
 from pl_qnn.simulators._batch.kernels._integers import trailing_zeros
 from pl_qnn.simulators._batch.kernels._lanes import (
     Lanes,
+    absolute,
     add_product,
+    all_below,
+    binade,
     conj,
     imag,
+    join,
     load,
-    minus,
     real,
     scale,
     splat,
     store,
 )
+from pl_qnn.simulators._batch.kernels._one_wire import apply_one_wire, undo_one_wire
+from pl_qnn.simulators._batch.kernels._pairs import apply_pair, undo_pair
+from pl_qnn.simulators._batch.kernels._turns import Turns, read_turn
+from pl_qnn.simulators._batch.kernels._z_words import apply_z_words, undo_z_words
 
-
-class Turns(NamedTuple):
-    """``exp(i t / 2)`` for each angle ``t`` of a block: first by sample, then common to all."""
-
-    sample: np.ndarray  # (k, 2, LANES)
-    common: np.ndarray  # complex: the shared angles, then the fixed ones
-    shifted: np.int64  # the column whose angle has pi added, or -1
-
-
-@inlined
-def _turn(turns: Turns, column: int) -> Lanes:
-    k = len(turns.sample)
-    turn = load(turns.sample, column) if column < k else splat(turns.common[column - k])
-    return 1j * turn if column == turns.shifted else turn
-
-
-@inlined
-def _rotation(axis: Any, turns: Turns) -> tuple[Lanes, Lanes]:
-    """``cos(t / 2) - i sin(t / 2) (x X + y Y + z Z)``."""
-    turn = _turn(turns, axis.column)
-    a, b = generator(axis)
-    return real(turn) + a * imag(turn), b * imag(turn)
-
-
-@helper
-def _fuse(axes: np.ndarray, turns: Turns) -> tuple[Lanes, Lanes]:
-    """The product of a run of rotations."""
-    a, b = splat(1.0), splat(0.0)
-    for index in range(len(axes)):
-        next_a, next_b = _rotation(axes[index], turns)
-        a, b = times(next_a, next_b, a, b)
-    return a, b
-
-
-@helper
-def _apply_one_wire(step: Any, axes: np.ndarray, turns: Turns, ket: np.ndarray) -> None:
-    a, b = _fuse(axes, turns)
-    flip, sign = step.flip, step.sign
-    for k in range(len(ket) // 2):
-        zero, one = pair(k, flip, sign)
-        upper, lower = times(a, b, load(ket, zero), load(ket, one))
-        store(ket, zero, upper)
-        store(ket, one, lower)
-
-
-@helper
-def prepare_product(tables: Tables, steps: np.ndarray, turns: Turns, ket: np.ndarray) -> None:
-    """Apply steps on separate wires to ``|0>``. Each doubles the amplitudes that are not zero."""
-    for index in range(len(steps)):
-        step = steps[index]
-        a, b = _fuse(tables.axes[step.start : step.stop], turns)
-        flip, j = step.flip, 0
-        for k in range(1, (1 << index) + 1):
-            store(ket, j ^ flip, b * load(ket, j))
-            store(ket, j, a * load(ket, j))
-            j ^= steps[trailing_zeros(k)].flip  # a Gray code over the earlier wires
-
-
-@helper
-def _undo_one_wire(
-    step: Any, axes: np.ndarray, turns: Turns, ket: np.ndarray, bra: np.ndarray, only_look: bool
-) -> tuple[Lanes, Lanes]:
-    """Return ``-i sum_P Im <bra|P|ket> P`` for the wire, and undo the fused gate on both kets."""
-    a, b = _fuse(axes, turns)
-    flip, sign = step.flip, step.sign
-    diagonal, cross = splat(0.0), splat(0.0)
-    for k in range(len(ket) // 2):
-        zero, one = pair(k, flip, sign)
-        ket0, ket1, bra0, bra1 = load(ket, zero), load(ket, one), load(bra, zero), load(bra, one)
-        diagonal += add_product(conj(bra0) * ket0, conj(bra1), minus(ket1))
-        cross += add_product(bra1 * conj(ket0), conj(bra0), minus(ket1))
-        if only_look:
-            continue
-        ket0, ket1 = inverse_times(a, b, ket0, ket1)
-        store(ket, zero, ket0)
-        store(ket, one, ket1)
-        bra0, bra1 = inverse_times(a, b, bra0, bra1)
-        store(bra, zero, bra0)
-        store(bra, one, bra1)
-    return -1j * imag(diagonal), cross
-
-
-@helper
-def _share_out(axes: np.ndarray, turns: Turns, a: Lanes, b: Lanes, gradient: np.ndarray) -> None:
-    """Each rotation's derivative: its axis's component of ``(a, b)``, carried back to it."""
-    for index in range(len(axes) - 1, -1, -1):
-        axis = axes[index]
-        axis_a, axis_b = generator(axis)
-        store(gradient, axis.column, real(axis_a * conj(a) + axis_b * conj(b)))
-        gate_a, gate_b = _rotation(axis, turns)
-        a, b = times(a, b, gate_a, gate_b)
-        a, b = inverse_times(gate_a, gate_b, a, b)
+_LEAST_OWED = 2.0**-200  # one more pair may then take LEAST**2, and no product overflows
 
 
 @helper
@@ -148,20 +72,21 @@ def _apply_pauli(step: Any, turn: Lanes, ket: np.ndarray) -> None:
         store(ket, j, add_product(scale(cosine, at_j), pauli_element(i, sign, factor), at_i))
 
 
-@inlined
+@helper
 def _entry(turns: Turns, column: int) -> Lanes:
     """The entry of a supplied matrix whose two parts are in this column and the next."""
-    return _turn(turns, column) + 1j * _turn(turns, column + 1)
+    return join(read_turn(turns, column), read_turn(turns, column + 1))
 
 
 @helper
-def apply_matrix(
+def _apply_matrix(
     tables: Tables, step: Any, adjoint: bool, turns: Turns, ket: np.ndarray, scratch: np.ndarray
 ) -> None:
     """``ket = M ket`` for the step's matrix ``M``, or for its adjoint."""
     if step.kind == DIAGONAL:
         multiply_diagonal(tables, step, adjoint, ket)
         return
+    scratch = scratch[: len(ket)]
     clear(scratch)
     for index in range(step.start, step.stop):
         entry = tables.entries[index]
@@ -176,64 +101,95 @@ def apply_matrix(
 
 
 @helper
+def _note_entries(
+    tables: Tables, step: Any, weight: Lanes, ket: np.ndarray, bra: np.ndarray, gradient: np.ndarray
+) -> None:
+    """``dL/dRe M + i dL/dIm M = 2 |bra><ket|``, traced over the other wires, times ``weight``.
+
+    ``bra`` is from just after the supplied matrix ``M``, and ``ket`` from just before it.
+    """
+    strides = tables.strides[step.walk :]
+    for index in range(step.start, step.stop):
+        entry, total, base = tables.entries[index], splat(0.0), 0
+        for k in range(1, step.n_visits + 1):
+            after, before = load(bra, base ^ entry.row), load(ket, base ^ entry.column)
+            total = add_product(total, after, conj(before))
+            base ^= strides[trailing_zeros(k)]
+        column, total = step.column + 2 * (index - step.start), scale(2.0 * weight, total)
+        store(gradient, column, real(total))
+        store(gradient, column + 1, imag(total))
+
+
+@helper
 def apply_steps(
     tables: Tables, steps: np.ndarray, turns: Turns, ket: np.ndarray, scratch: np.ndarray
 ) -> None:
     """Apply some steps of the circuit to ``ket``, in place."""
+    owed, owes = splat(1.0), False
     for index in range(len(steps)):
         step = steps[index]
-        if step.kind == ONE_WIRE:
-            _apply_one_wire(step, tables.axes[step.start : step.stop], turns, ket)
+        if step.kind == PAIR:
+            if tables.axes[step.start].x:  # a constant, so that each axis gets a loop of its own
+                cosines = apply_pair(np.bool_(True), tables, step, turns, ket)
+            else:
+                cosines = apply_pair(np.bool_(False), tables, step, turns, ket)
+            owed, owes = real(scale(cosines, owed)), True
+            if not all_below(_LEAST_OWED, absolute(owed)):
+                rescale(ket, binade(owed))  # a power of two changes no digit
+                owed = owed / binade(owed)
+        elif step.kind == Z_WORDS:
+            apply_z_words(tables, step, turns, owed, ket, scratch)
+            owed, owes = splat(1.0), False
+        elif step.kind == ONE_WIRE:
+            apply_one_wire(tables, step, turns, ket)
         elif step.kind == PAULI:
-            _apply_pauli(step, _turn(turns, step.column), ket)
+            _apply_pauli(step, read_turn(turns, step.column), ket)
         else:
-            apply_matrix(tables, step, np.bool_(False), turns, ket, scratch)
+            _apply_matrix(tables, step, np.bool_(False), turns, ket, scratch)
+    if owes:
+        rescale(ket, owed)
 
 
 @helper
-def undo_rotations(
+def undo_step(
     tables: Tables,
-    step: Any,
+    index: int,
+    in_product: bool,
     only_look: bool,
+    ket_is_undone: bool,
     turns: Turns,
-    ket: np.ndarray,
-    bra: np.ndarray,
-    gradient: np.ndarray,
-) -> None:
-    """Note the derivative by each angle of the step, and carry both kets back through it."""
-    if step.kind == ONE_WIRE:
-        axes = tables.axes[step.start : step.stop]
-        a, b = _undo_one_wire(step, axes, turns, ket, bra, only_look)
-        _share_out(axes, turns, a, b, gradient)
-    else:
-        store(gradient, step.column, imag(pauli_overlap(step, bra, ket)))
-        turn = conj(_turn(turns, step.column))
-        _apply_pauli(step, turn, ket)
-        _apply_pauli(step, turn, bra)
-
-
-@helper
-def pull_back_matrix(
-    tables: Tables,
-    step: Any,
-    turns: Turns,
+    owed: Lanes,
     ket: np.ndarray,
     bra: np.ndarray,
     scratch: np.ndarray,
     gradient: np.ndarray,
-) -> None:
-    """Carry ``bra`` back through a matrix ``M``, given the ``ket`` from before it.
-
-    If ``M`` is supplied, note ``dL/dRe M + i dL/dIm M = 2 |bra><ket|``, traced over other wires.
-    """
-    spectators = tables.spectators[step.spectators :]
-    for index in range(step.start, step.stop if step.kind == SUPPLIED else step.start):
-        entry, total, base = tables.entries[index], splat(0.0), 0
-        for k in range(1, step.n_bases + 1):
-            after, before = load(bra, base ^ entry.row), load(ket, base ^ entry.column)
-            total = add_product(total, after, conj(before))
-            base ^= spectators[trailing_zeros(k)]
-        column = step.column + 2 * (index - step.start)
-        store(gradient, column, 2.0 * real(total))
-        store(gradient, column + 1, 2.0 * imag(total))
-    apply_matrix(tables, step, np.bool_(True), turns, bra, scratch)
+) -> Lanes:
+    """Note a step's derivatives, carry both kets back through it, and return what is then owed."""
+    step, weight = tables.steps[index], real(scale(owed, owed))
+    if step.kind == PAIR:
+        if tables.axes[step.start].x:
+            cosines = undo_pair(np.bool_(True), tables, step, turns, weight, ket, bra, gradient)
+        else:
+            cosines = undo_pair(np.bool_(False), tables, step, turns, weight, ket, bra, gradient)
+        owed = real(scale(cosines, owed))
+        if not all_below(_LEAST_OWED, absolute(owed)):
+            rescale(ket, binade(owed))
+            rescale(bra, binade(owed))
+            owed = owed / binade(owed)
+    elif step.kind == Z_WORDS:
+        undo_z_words(tables, step, turns, owed, ket, bra, scratch, gradient)
+        owed = splat(1.0)
+    elif step.kind == ONE_WIRE:
+        undo_one_wire(tables, index, in_product, only_look, turns, weight, ket, bra, gradient)
+    elif step.kind == PAULI:
+        store(gradient, step.column, scale(weight, imag(pauli_overlap(step, bra, ket))))
+        turn = conj(read_turn(turns, step.column))
+        _apply_pauli(step, turn, ket)
+        _apply_pauli(step, turn, bra)
+    else:
+        if not ket_is_undone:
+            _apply_matrix(tables, step, np.bool_(True), turns, ket, scratch)
+        if step.kind == SUPPLIED:
+            _note_entries(tables, step, weight, ket, bra, gradient)
+        _apply_matrix(tables, step, np.bool_(True), turns, bra, scratch)
+    return owed

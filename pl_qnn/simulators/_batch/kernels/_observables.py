@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.simulators._batch._tables import ONE_WIRE, PAULI, Tables
+from pl_qnn.simulators._batch._tables import ONE_WIRE, PAULI, Z_WORDS, Tables
 from pl_qnn.simulators._batch.kernels._algebra import (
     add_matrix_product,
     clear,
@@ -15,6 +15,7 @@ from pl_qnn.simulators._batch.kernels._algebra import (
 )
 from pl_qnn.simulators._batch.kernels._compile import helper
 from pl_qnn.simulators._batch.kernels._lanes import conj, imag, load, real, scale, splat, store
+from pl_qnn.simulators._batch.kernels._z_words import add_z_words, measure_z_words
 
 
 @helper
@@ -26,12 +27,15 @@ def measure(tables: Tables, ket: np.ndarray, scratch: np.ndarray, values: np.nda
         if step.kind == ONE_WIRE:
             _measure_one_wire(step, tables.axes[step.start : step.stop], ket, values)
             continue
+        if step.kind == Z_WORDS:
+            measure_z_words(tables, step, ket, scratch, values)
+            continue
         if step.kind == PAULI:
             value = pauli_overlap(step, ket, ket)
         else:
-            clear(scratch)
+            clear(scratch[: len(ket)])
             add_matrix_product(tables, step, splat(1.0), ket, scratch)
-            value = overlap(ket, scratch)
+            value = overlap(scratch, ket)
         store(values, step.column, load(values, step.column) + value)
 
 
@@ -53,12 +57,16 @@ def _measure_one_wire(step: Any, axes: np.ndarray, ket: np.ndarray, values: np.n
 
 
 @helper
-def add_weighted(tables: Tables, weights: np.ndarray, ket: np.ndarray, out: np.ndarray) -> None:
+def add_weighted(
+    tables: Tables, weights: np.ndarray, ket: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
     """``out += sum_j weights[j] H_j ket``."""
     for index in range(len(tables.steps)):
         step = tables.steps[index]
         if step.kind == ONE_WIRE:
             _add_one_wire(step, tables.axes[step.start : step.stop], weights, ket, out)
+        elif step.kind == Z_WORDS:
+            add_z_words(tables, step, weights, ket, scratch, out)
         elif step.kind == PAULI:
             flip, sign, factor = step.flip, step.sign, step.factor * load(weights, step.column)
             for j in range(len(ket)):

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from pl_qnn.simulators._batch.kernels._compile import inlined, kernel
+from pl_qnn.simulators._batch.kernels._compile import helper, kernel
 from pl_qnn.simulators._batch.kernels._integers import fetch_and_add
 
 _CLAIMED, _FINISHED = 0, 1
 _POLLS = 30_000  # about 0.1 ms
 
 
-@inlined
+@helper
 def claim(progress: np.ndarray) -> int:
     """The number of a block that no other thread has, or a number past the last."""
     return fetch_and_add(progress, _CLAIMED, 1)
 
 
-@inlined
+@helper
 def finish_and_claim(progress: np.ndarray) -> int:
     fetch_and_add(progress, _FINISHED, 1)
     return claim(progress)

@@ -11,9 +11,10 @@ import numpy as np
 from pl_qnn.simulators._batch._tables import LANES, Tables
 from pl_qnn.simulators._batch.kernels._algebra import clear, copy
 from pl_qnn.simulators._batch.kernels._compile import helper, kernel
-from pl_qnn.simulators._batch.kernels._gates import Turns, apply_steps
+from pl_qnn.simulators._batch.kernels._gates import apply_steps
 from pl_qnn.simulators._batch.kernels._lanes import Lanes, conj, load, real, scale, splat, store
 from pl_qnn.simulators._batch.kernels._progress import claim, finish_and_claim
+from pl_qnn.simulators._batch.kernels._turns import Turns
 from pl_qnn.simulators._batch.kernels.sweeps import start, write_rows
 
 
@@ -51,7 +52,7 @@ def _draw(
     for lane in range(LANES):
         score = 0.0
         for shot in range(shots):
-            target = uniforms[lane, shot] * scratch[-1, 0, lane]
+            target = uniforms[lane, shot] * scratch[len(ket) - 1, 0, lane]
             outcome, stride = 0, len(ket) // 2
             while stride:
                 outcome += stride * (scratch[outcome + stride - 1, 0, lane] <= target)
@@ -82,7 +83,7 @@ def shift(
 ) -> None:
     """Estimate each derivative from real shots, or give the mean and variance of one shot's."""
     size, n_settings = kets.shape[1], len(bounds) - 1
-    scratch, before = work[0, :size], work[1, :size]
+    scratch, before = work[0], work[1, :size]
     tangent, rotated, measured = work[2, :size], work[3, :size], work[4:]
     block_means, block_variances = row[: means.shape[1]], row[means.shape[1] :]
     block = claim(progress)

@@ -5,41 +5,42 @@ angle or observable), and claims blocks until none is left. No sum crosses a blo
 not depend on who took which. An empty array means "not wanted".
 """
 
-from math import cos, sin
-
 import numpy as np
 
-from pl_qnn.simulators._batch._tables import LANES, PAULI, Tables
-from pl_qnn.simulators._batch.kernels._algebra import clear, copy
+from pl_qnn.simulators._batch._tables import LANES, MATRIX, SUPPLIED, Tables
+from pl_qnn.simulators._batch.kernels._algebra import clear, copy, rescale
 from pl_qnn.simulators._batch.kernels._compile import helper, kernel
-from pl_qnn.simulators._batch.kernels._gates import (
-    Turns,
-    apply_matrix,
-    apply_steps,
-    prepare_product,
-    pull_back_matrix,
-    undo_rotations,
-)
-from pl_qnn.simulators._batch.kernels._lanes import store
+from pl_qnn.simulators._batch.kernels._gates import apply_steps, undo_step
+from pl_qnn.simulators._batch.kernels._lanes import load, read_lane, splat, store, with_lane
 from pl_qnn.simulators._batch.kernels._observables import add_weighted, measure
+from pl_qnn.simulators._batch.kernels._one_wire import prepare_product
 from pl_qnn.simulators._batch.kernels._progress import claim, finish_and_claim
+from pl_qnn.simulators._batch.kernels._turns import Turns, angles_to_turns
+
+
+@helper
+def _row_of(rows: np.ndarray, block: int, lane: int) -> np.uint64:
+    """Idle lanes share the last row. An unsigned index spares Numba its test for a negative one."""
+    return np.uint64(min(block * LANES + lane, len(rows) - 1))
 
 
 @helper
 def read_rows(rows: np.ndarray, block: int, out: np.ndarray) -> None:
-    """Real ``(n, k)`` into the lanes of ``out[:k]``. Idle lanes get zeros."""
-    clear(out[: rows.shape[1]])
-    for lane in range(min(LANES, len(rows) - block * LANES)):
-        for column in range(rows.shape[1]):
-            out[column, 0, lane] = rows[block * LANES + lane, column]
+    """A block's rows of real ``(n, k)`` into the lanes of ``out[:k]``."""
+    for column in range(rows.shape[1]):
+        value = splat(0.0)
+        for lane in range(LANES):
+            value = with_lane(value, lane, rows[_row_of(rows, block, lane), np.uint64(column)])
+        store(out, column, value)
 
 
 @helper
 def write_rows(values: np.ndarray, block: int, rows: np.ndarray) -> None:
     """The inverse of :func:`read_rows`."""
-    for lane in range(min(LANES, len(rows) - block * LANES)):
-        for column in range(rows.shape[1]):
-            rows[block * LANES + lane, column] = values[column, 0, lane]
+    for column in range(rows.shape[1]):
+        value = load(values, column)
+        for lane in range(LANES - 1, -1, -1):  # so that the last row's own lane is written last
+            rows[_row_of(rows, block, lane), np.uint64(column)] = read_lane(value, lane)
 
 
 @helper
@@ -52,16 +53,6 @@ def start(initial: np.ndarray, block: int, ket: np.ndarray) -> None:
         store(ket, 0, 1.0)
 
 
-@helper
-def _angles_to_turns(numbers: np.ndarray, is_angle: np.ndarray) -> None:
-    for column in range(len(numbers)):
-        if not is_angle[column]:
-            continue
-        for lane in range(LANES):
-            half = numbers[column, 0, lane] / 2
-            numbers[column, 0, lane], numbers[column, 1, lane] = cos(half), sin(half)
-
-
 @kernel
 def forward(
     progress: np.ndarray,
@@ -69,7 +60,7 @@ def forward(
     row: np.ndarray,
     gates: Tables,
     observables: Tables,
-    n_parallel: int,  # leading steps that make a product state of |0>
+    n_product: int,  # leading steps that make a product state of |0>
     sample_angles: np.ndarray,  # (n, k)
     is_angle: np.ndarray,  # for each column; the others are parts of matrices
     sample_turns: np.ndarray,  # out: (n_blocks, k, 2, LANES)
@@ -79,15 +70,18 @@ def forward(
     expectations: np.ndarray,  # out: (n, n_observables)
 ) -> None:
     """Run the circuit and measure it."""
-    scratch, values = work[0, : kets.shape[1]], row[: expectations.shape[1]]
+    scratch, values = work[0], row[: expectations.shape[1]]
     block = claim(progress)
     while block < len(kets):
         ket, turns = kets[block], Turns(sample_turns[block], common_turns, np.int64(-1))
         read_rows(sample_angles, block, turns.sample)
-        _angles_to_turns(turns.sample, is_angle)
-        start(initial, block, ket)
-        prepare_product(gates, gates.steps[:n_parallel], turns, ket)
-        apply_steps(gates, gates.steps[n_parallel:], turns, ket, scratch)
+        angles_to_turns(turns.sample, is_angle)
+        if n_product and len(ket) == 1 << n_product:  # the product state fills the whole ket
+            store(ket, 0, 1.0)
+        else:
+            start(initial, block, ket)
+        prepare_product(gates, gates.steps[:n_product], turns, ket)
+        apply_steps(gates, gates.steps[n_product:], turns, ket, scratch)
         measure(observables, ket, scratch, values)
         write_rows(values, block, expectations)
         block = finish_and_claim(progress)
@@ -102,6 +96,7 @@ def backward(
     observables: Tables,
     first_step: int,  # where the sweep may stop
     n_parallel: int,  # steps from there on that need not be undone
+    n_product: int,  # leading steps that made a product state of |0>
     replay: bool,  # whether some matrix is not unitary
     sample_turns: np.ndarray,
     common_turns: np.ndarray,
@@ -113,7 +108,7 @@ def backward(
 ) -> None:
     """The adjoint method, from ``bra = bras[block] + sum_j cotangent[j] H_j ket``."""
     size = kets.shape[1]
-    scratch, ket, bra = work[0, :size], work[1, :size], work[2, :size]
+    scratch, ket, bra = work[0], work[1, :size], work[2, :size]
     block = claim(progress)
     while block < len(kets):
         copy(kets[block], ket)
@@ -122,22 +117,25 @@ def backward(
         else:
             clear(bra)
         read_rows(cotangent, block, row)
-        add_weighted(observables, row, ket, bra)
+        add_weighted(observables, row, ket, scratch, bra)
         clear(row)
         turns = Turns(sample_turns[block], common_turns, np.int64(-1))
+        owed = splat(1.0)
         for index in range(len(gates.steps) - 1, first_step - 1, -1):
-            step = gates.steps[index]
-            if step.kind <= PAULI:
-                undo_rotations(gates, step, index < first_step + n_parallel, turns, ket, bra, row)
-                continue
-            if replay:  # the adjoint would not undo the step, so find the earlier ket anew
+            kind = gates.steps[index].kind
+            again = replay and MATRIX <= kind <= SUPPLIED
+            if again:  # the adjoint would not undo this matrix, so find the earlier ket anew
                 start(initial, block, ket)
                 apply_steps(gates, gates.steps[:index], turns, ket, scratch)
-            else:
-                apply_matrix(gates, step, np.bool_(True), turns, ket, scratch)
-            pull_back_matrix(gates, step, turns, ket, bra, scratch, row)
+                rescale(bra, owed)
+                owed = splat(1.0)
+            in_product, only_look = index < n_product, index < first_step + n_parallel
+            owed = undo_step(
+                gates, index, in_product, only_look, again, turns, owed, ket, bra, scratch, row
+            )
         write_rows(row, block, gradients)
         if len(bras):
+            rescale(bra, owed)
             copy(bra, bras[block])
         block = finish_and_claim(progress)
 
