@@ -10,7 +10,6 @@ from pl_qnn._checks import RandomState, check_array, check_option
 from pl_qnn._errors import on_rows
 from pl_qnn.backends._method import Method
 from pl_qnn.backends._runner import Runner
-from pl_qnn.states._validation import check_unitary
 from pl_qnn.training._losses import Loss, Reads, check_loss
 from pl_qnn.training._objective import Arrays, BatchObjective, Objective, Samples
 
@@ -124,8 +123,6 @@ class Model(ABC):
     def _check_parameter(self, name: str, value: Any, index: int) -> np.ndarray:
         """The user's value for one of the parameters."""
         own = self.parameters[index]
-        if own.dtype == complex:
-            return check_unitary(name, value, len(own).bit_length() - 1)
         array = check_array(name, value, real=True)
         if array.shape != own.shape:
             raise ValueError(f"{name} must have shape {own.shape}; got {array.shape}.")
