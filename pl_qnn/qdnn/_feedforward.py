@@ -12,6 +12,7 @@ from pl_qnn._memory import chunks
 from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.qdnn._device_gradient import require_room_for_gradients
+from pl_qnn.qdnn._noisy import require_room_for_noise
 from pl_qnn.training._losses import CROSS_ENTROPY, SQUARED_ERROR, Loss
 from pl_qnn.training._model import Model
 
@@ -83,6 +84,7 @@ class Feedforward(Model):
         return choose_method(runner, unitary=True)
 
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
+        require_room_for_noise(runner, self._n_wires, gradients)
         runner.require_wires(self._n_wires)
         if gradients:
             require_room_for_gradients(runner, self._n_wires)

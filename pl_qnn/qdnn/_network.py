@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pl_qnn._errors import BadRow, require_finite
+from pl_qnn.backends._noise import one_pass
 from pl_qnn.backends._runner import Runner
 from pl_qnn.qdnn._feedforward import Feedforward
 from pl_qnn.storage._codec import register
@@ -82,10 +83,11 @@ class QDNN(Feedforward):
         self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
         pull_backs = []
-        for index, (layer, span) in enumerate(zip(self._layers, self._spans, strict=True)):
-            inputs, back = _in_layer(index, layer._vjp, inputs, parameters[span], runner, reads)
-            _in_layer(index, require_finite, inputs, "A layer's output")
-            pull_backs.append(back)
+        with one_pass(runner):  # a noise model may name only a later layer's gates
+            for index, (layer, span) in enumerate(zip(self._layers, self._spans, strict=True)):
+                inputs, back = _in_layer(index, layer._vjp, inputs, parameters[span], runner, reads)
+                _in_layer(index, require_finite, inputs, "A layer's output")
+                pull_backs.append(back)
 
         def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
             gradients: Arrays = []

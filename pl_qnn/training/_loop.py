@@ -65,7 +65,8 @@ def optimise(
         callback=callback,
         checkpoint=checkpoint,
     ).run(progress)
-    ran_its_course = result.stop_reason in (StopReason.CONVERGED, StopReason.MAX_ITER)
+    is_spent = result.stop_reason is StopReason.MAX_ITER and result.n_iter > 1
+    ran_its_course = is_spent or result.stop_reason is StopReason.CONVERGED
     if ran_its_course and (advice := objective.model._stall_advice(result)):
         warn(advice)
     return result

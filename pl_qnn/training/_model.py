@@ -179,7 +179,7 @@ class Model(ABC):
         chunks = self._chunks(inputs)
         if len(chunks) == 1:
             return self._vjp(inputs, parameters, runner, reads)
-        keep = keep and self._method(runner) is not Method.SIMULATION
+        keep = keep and not self._method(runner).sweeps
 
         def forward(chunk: slice, keep: bool) -> tuple[np.ndarray, Any]:
             outputs, back = on_rows(chunk, self._vjp, inputs[chunk], parameters, runner, reads)

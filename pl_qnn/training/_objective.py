@@ -7,7 +7,6 @@ import numpy as np
 
 from pl_qnn._checks import check_array
 from pl_qnn._errors import NotFinite, on_rows, require_finite
-from pl_qnn.backends._method import Method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.states._validation import check_same_length
 from pl_qnn.training._losses import Loss
@@ -97,7 +96,7 @@ class Objective:
             total += value
             waiting += [part] * with_gradient
             del part
-            if self.model._method(self.runner) is Method.SIMULATION:
+            if self.model._method(self.runner).sweeps:
                 finish()  # waiting would keep every chunk's states
         return total, finish
 
