@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pennylane as qml
 
 from pl_qnn.backends._devices import Traits
-from pl_qnn.backends._readout import Reading
+from pl_qnn.backends._readout import Ending
 from pl_qnn.backends._synthesis import elementary
 
 
@@ -14,13 +14,13 @@ class Draft(NamedTuple):
     """Gates, and one way to measure after them."""
 
     gates: Sequence[Any]
-    reading: Reading
+    ending: Ending
     shots: int | None
     noisy: Sequence[list[Any]] | None = None  # under a noise model: each gate amid its noise
 
     def tape(self) -> Any:
         """The circuit as it is."""
-        return self._ending(self.gates if self.noisy is None else _flat(self.noisy))
+        return self._tape_of(self.gates if self.noisy is None else _flat(self.noisy))
 
     def tapes(self, scales: Sequence[int], traits: Traits) -> list[Any]:
         r"""The circuit with its noise multiplied by each of ``scales``, which are odd.
@@ -40,14 +40,14 @@ class Draft(NamedTuple):
             ]
         steps = list(zip(pairs, repeats, strict=True))
         return [
-            self._ending(_flat([ops + repeat * (scale // 2) for (_, ops), repeat in steps]))
+            self._tape_of(_flat([ops + repeat * (scale // 2) for (_, ops), repeat in steps]))
             for scale in scales
         ]
 
-    def _ending(self, operations: Sequence[Any]) -> Any:
-        reading = self.reading
-        operations = [*operations, *reading.noise, *reading.rotations]
-        return qml.tape.QuantumScript(operations, reading.measurements, shots=self.shots)
+    def _tape_of(self, operations: Sequence[Any]) -> Any:
+        ending = self.ending
+        operations = [*operations, *ending.noise, *ending.rotations]
+        return qml.tape.QuantumScript(operations, ending.measurements, shots=self.shots)
 
 
 def _flat(lists: Sequence[list[Any]]) -> list[Any]:

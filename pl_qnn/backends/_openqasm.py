@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pennylane as qml
 
 from pl_qnn.backends._synthesis import elementary
 
@@ -23,6 +24,7 @@ qubit[{qubits}] q;
 bit[{bits}] c;""",
 }
 _MEASUREMENTS = {2: "measure q[{wire}] -> c[{bit}];", 3: "c[{bit}] = measure q[{wire}];"}
+_BRAKET_SMALL_STATE = 10  # qubits; its simulator has other kernels for more
 
 
 def to_openqasm(
@@ -32,7 +34,10 @@ def to_openqasm(
     if version not in (2, 3):
         raise ValueError(f"version must be 2 or 3; got {version!r}.")
     lines = [_HEADERS[version].format(qubits=n_wires, bits=len(measured))]
-    for op in elementary(operations):
+    gates = elementary(operations)
+    if version == 3:
+        gates = (gate for op in gates for gate in _placed_for_braket(op, n_wires))
+    for op in gates:
         if op.name not in _NAMES:
             raise ValueError(f"OpenQASM has no gates for {op.name}.")
         angles = "".join(f"({np.format_float_positional(float(a), trim='0')})" for a in op.data)
@@ -40,3 +45,25 @@ def to_openqasm(
         lines.append(f"{_NAMES[op.name]}{angles} {qubits};")
     lines += [_MEASUREMENTS[version].format(wire=w, bit=bit) for bit, w in enumerate(measured)]
     return "\n".join(lines) + "\n"
+
+
+@qml.QueuingManager.stop_recording()
+def _placed_for_braket(op: Any, n_wires: int) -> list[Any]:
+    """The gate, or gates that do the same with their controls where Braket's simulator takes them.
+
+    That simulator skips a ``ctrl @`` gate without a word, unless the control is the first qubit or,
+    in a small state, the last qubit or the target's neighbour.
+    """
+
+    def works(control: int, target: int) -> bool:
+        is_near = control == n_wires - 1 or abs(control - target) == 1
+        return control == 0 or (is_near and n_wires <= _BRAKET_SMALL_STATE)
+
+    if op.name != "CNOT" or works(*op.wires):
+        return [op]
+    control, target = op.wires
+    if works(target, control):  # these turns exchange the roles of the two qubits
+        turns = [qml.RY(np.pi / 2, control), qml.RY(-np.pi / 2, target)]
+        return [*turns, qml.CNOT([target, control]), *(turn.adjoint() for turn in turns)]
+    # By way of the first qubit, which ends as it began.
+    return [*_placed_for_braket(qml.CNOT([control, 0]), n_wires), qml.CNOT([0, target])] * 2

@@ -13,7 +13,7 @@ from pl_qnn.simulators._batch import measurement_settings
 _MAX_TABLE_WIRES = 10  # up to here a setting asks for probabilities; past it, for the shots
 
 
-class Reading:
+class Ending:
     """The end of one circuit: readout noise, a change of basis, and what the device measures."""
 
     def __init__(
@@ -29,7 +29,7 @@ class Reading:
         return apply_per_qubit(corrections, np.asarray(result))
 
 
-class SettingReading(Reading):
+class SettingEnding(Ending):
     """Terms of observables that are diagonal in one basis, so that one circuit measures them."""
 
     def __init__(self, setting: Any, noise: Sequence[Any], shots: int | None) -> None:
@@ -71,7 +71,7 @@ class SettingReading(Reading):
 
 
 class ReadoutPlan:
-    """The readings, one circuit each, behind one ``probs`` or behind several ``expval``.
+    """The endings, one circuit each, behind one ``probs`` or behind several ``expval``.
 
     ``groups`` pairs positions among the measurements with the readout noise that they share. With
     ``whole``, expectations of Pauli words are left to the device, which needs only one circuit.
@@ -88,20 +88,20 @@ class ReadoutPlan:
         self.measurements = measurements
         self._of_observables = isinstance(measurements[0], qml.measurements.ExpectationMP)
         whole = not self._of_observables or (whole and all(_is_word(m.obs) for m in measurements))
-        self.readings: list[Reading] = []
+        self.endings: list[Ending] = []
         self._positions: list[list[int]] = []
         for positions, noise in groups:
             chosen = [measurements[position] for position in positions]
             if whole:
-                readings = [Reading(chosen, noise)]
+                endings = [Ending(chosen, noise)]
             else:
                 settings = measurement_settings([each.obs for each in chosen])
-                readings = [SettingReading(setting, noise, shots) for setting in settings]
-            self.readings += readings
-            self._positions += [list(positions)] * len(readings)
+                endings = [SettingEnding(setting, noise, shots) for setting in settings]
+            self.endings += endings
+            self._positions += [list(positions)] * len(endings)
 
     def combine(self, estimates: Sequence[np.ndarray]) -> np.ndarray:
-        """The tape's result, from one estimate per reading."""
+        """The tape's result, from one estimate per ending."""
         if not self._of_observables:
             return estimates[0]
         total = np.zeros(len(self.measurements))
@@ -113,15 +113,20 @@ class ReadoutPlan:
         """Mitigation can overshoot, and a loss or a later layer may not take such a value."""
         if not self._of_observables:
             return nearest_distribution(result)
-        bounds = [each.bounds() for each in self.readings if isinstance(each, SettingReading)]
+        bounds = [each.bounds() for each in self.endings if isinstance(each, SettingEnding)]
         return result.clip(*(self.combine(side) for side in zip(*bounds, strict=True)))
 
     def blank(self, shots: int | None) -> np.ndarray:
         """Zeros in the shape of a result."""
         if self._of_observables:
             return np.zeros(len(self.measurements))
-        return np.zeros(self.measurements[0].shape(shots, len(self.readings[0].wires)))
+        return np.zeros(self.measurements[0].shape(shots, len(self.endings[0].wires)))
 
 
 def _is_word(observable: Any) -> bool:
-    return observable.pauli_rep is not None and len(observable.pauli_rep) == 1
+    """Whether every exact device takes it: a Pauli word, or a matrix on qutrits."""
+    words = observable.pauli_rep
+    return observable.name == "THermitian" or (words is not None and len(words) == 1)
+
+
+SettingReading = SettingEnding

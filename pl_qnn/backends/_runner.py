@@ -1,7 +1,6 @@
 """One call's use of a device: its wires, noise, seeds and shot budget."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -19,7 +18,7 @@ from pl_qnn.backends._devices import default_device, name_of, traits_of
 from pl_qnn.backends._draft import Draft
 from pl_qnn.backends._jobs import Dispatcher, pack
 from pl_qnn.backends._mitigation import SCALES
-from pl_qnn.backends._noise import CircuitNoise
+from pl_qnn.backends._noise import CircuitNoise, one_pass
 from pl_qnn.backends._qnode import make_qnode
 from pl_qnn.backends._readout import ReadoutPlan
 from pl_qnn.backends._seeding import can_be_seeded
@@ -190,7 +189,7 @@ class Runner:
         return workload.finish(dispatcher.run(jobs))
 
     def _workload(self, tapes: list[Any]) -> Workload:
-        with self.noise.one_pass() if self.noise and not self.dry else nullcontext():
+        with one_pass(self):
             plans = [self._plan(tape) for tape in tapes]
             drafts = [d for pair in zip(tapes, plans, strict=True) for d in self._drafts(*pair)]
         workload = Workload(plans, drafts, self.provider, self.backend._mitigation, self.shots)
@@ -203,7 +202,7 @@ class Runner:
             pairs = self.noise.on_gates(gates)
             gates, noisy = [gate for gate, _ in pairs], [ops for _, ops in pairs]
             self._require_channels(op for ops in noisy for op in ops)
-        return [Draft(gates, reading, tape.shots.total_shots, noisy) for reading in plan.readings]
+        return [Draft(gates, ending, tape.shots.total_shots, noisy) for ending in plan.endings]
 
     def _plan(self, tape: Any) -> ReadoutPlan:
         """Kept by the identity of the measurements, which the plan keeps alive."""

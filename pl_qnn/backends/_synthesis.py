@@ -122,7 +122,8 @@ def _real_eigenvectors(symmetric_unitary: np.ndarray) -> np.ndarray:
     turns = np.exp(1j * np.pi * np.arange(7) / 7)
     candidates = np.linalg.eigh((turns[:, None, None] * symmetric_unitary).real)[1]
     residues = np.triu(candidates.swapaxes(1, 2) @ symmetric_unitary @ candidates, 1)
-    vectors = candidates[np.abs(residues).max(axis=(1, 2)).argmin()]
+    # The first that is good enough, so that nearby matrices get nearby gates.
+    vectors = candidates[np.maximum(np.abs(residues).max(axis=(1, 2)), 1e-13).argmin()]
     vectors[:, 0] *= np.sign(np.linalg.det(vectors))
     return vectors
 

@@ -10,13 +10,13 @@ import pennylane as qml
 from pl_qnn.backends._draft import Draft
 from pl_qnn.backends._faults import as_failure
 from pl_qnn.backends._mitigation import SCALES, extrapolate, readout_corrections
-from pl_qnn.backends._readout import Reading, ReadoutPlan, SettingReading
+from pl_qnn.backends._readout import Ending, ReadoutPlan, SettingEnding
 from pl_qnn.backends.providers._provider import Compiled, Provider
 from pl_qnn.simulators._batch import measurement_settings
 
 
 class Workload:
-    """One circuit per tape, reading and scale of the noise; then those that calibrate the readout.
+    """One circuit per tape, ending and scale of the noise; then those that calibrate the readout.
 
     Each batch has a calibration of its own, so that it follows a chip's drift.
     """
@@ -48,42 +48,42 @@ class Workload:
         def estimate(draft: Draft, variants: list[Compiled]) -> np.ndarray:
             matrices = None
             if corrections:
-                of_qubit = corrections[_kind_of_readout(draft.reading)]
+                of_qubit = corrections[_kind_of_readout(draft.ending)]
                 matrices = np.array([of_qubit[qubit] for qubit in variants[0].qubits])
-            values = [draft.reading.estimate(next(remaining), matrices) for _ in variants]
+            values = [draft.ending.estimate(next(remaining), matrices) for _ in variants]
             return extrapolate(values) if len(values) > 1 else values[0]
 
         estimates = map(estimate, self._drafts, self._variants)
         for plan in self.plans:
-            result = plan.combine(list(islice(estimates, len(plan.readings))))
+            result = plan.combine(list(islice(estimates, len(plan.endings))))
             yield plan.nearest_possible(result) if self._mitigation else result
 
-    def _measured_qubits(self) -> dict[Reading | None, list[int]]:
-        found: dict[Reading | None, set[int]] = {}
+    def _measured_qubits(self) -> dict[Ending | None, list[int]]:
+        found: dict[Ending | None, set[int]] = {}
         for draft, variants in zip(self._drafts, self._variants, strict=True):
-            found.setdefault(_kind_of_readout(draft.reading), set()).update(variants[0].qubits)
+            found.setdefault(_kind_of_readout(draft.ending), set()).update(variants[0].qubits)
         return {kind: sorted(qubits) for kind, qubits in found.items()}
 
-    def _corrections(self, results: Sequence[Any]) -> dict[Reading | None, dict[int, np.ndarray]]:
-        means = (d.reading.estimate(r) for d, r in zip(self._checks, results, strict=True))
+    def _corrections(self, results: Sequence[Any]) -> dict[Ending | None, dict[int, np.ndarray]]:
+        means = (d.ending.estimate(r) for d, r in zip(self._checks, results, strict=True))
         return {
             kind: dict(zip(qubits, readout_corrections(next(means), next(means)), strict=True))
             for kind, qubits in self._qubits.items()
         }
 
 
-def _kind_of_readout(reading: Reading) -> Reading | None:
-    """A device reads a qubit alike in all circuits. A noise model can tell readings apart."""
-    return reading if reading.noise else None
+def _kind_of_readout(ending: Ending) -> Ending | None:
+    """A device reads a qubit alike in all circuits. A noise model can tell endings apart."""
+    return ending if ending.noise else None
 
 
 @qml.QueuingManager.stop_recording()
-def _calibration(like: Reading | None, qubits: list[int], shots: int | None) -> list[Draft]:
+def _calibration(like: Ending | None, qubits: list[int], shots: int | None) -> list[Draft]:
     """Two circuits, which should read 0 on all these qubits, and 1."""
     noise = []
     if like:  # its noise strikes before its change of basis
         back = [qml.adjoint(gate, lazy=False) for gate in reversed(like.rotations)]
         noise = [*back, *like.noise, *like.rotations]
     (setting,) = measurement_settings([qml.Z(qubit) for qubit in qubits])
-    reading = SettingReading(setting, noise, shots)
-    return [Draft([gate(qubit) for qubit in qubits], reading, shots) for gate in (qml.I, qml.X)]
+    ending = SettingEnding(setting, noise, shots)
+    return [Draft([gate(qubit) for qubit in qubits], ending, shots) for gate in (qml.I, qml.X)]

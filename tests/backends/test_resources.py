@@ -62,3 +62,37 @@ def test_counting_sends_nothing_and_is_quick_for_wide_perceptrons():
     cost = qnn.resources(qnn.DissipativeNetwork([6, 6]), 10, device=device, shots=100)
     assert cost.circuits == 10 * (1 + 2 * 6 * (4**7 - 1))
     assert device.calls == 0
+
+
+@pytest.mark.parametrize("max_circuits", [None, 7])
+@pytest.mark.parametrize(
+    ("model", "optimizer"), [(RESIDUAL, None), (RESIDUAL, qnn.SPSA()), (STACK, None)]
+)
+def test_jobs_are_the_submissions_of_a_step(model, optimizer, max_circuits, rng):
+    X, Y = (rng.normal(size=(2, 3)), rng.normal(size=(2, 2))) if model is STACK else pairs(model, 2)
+    devices = [Blank(), Blank()]
+    for max_iter, device in enumerate(devices):
+        backend = qnn.Backend(device, max_circuits=max_circuits)
+        options = {"device": backend, "shots": 10, "optimizer": optimizer}
+        qnn.train(model, X, Y, max_iter=max_iter, **options)
+    assert qnn.resources(model, 2, **options).jobs == devices[1].calls - devices[0].calls
+
+
+class Blank(FlakyDevice):
+    def execute(self, circuits, execution_config=None):
+        self.calls += 1
+        sizes = [2 ** len(tape.measurements[0].wires) for tape in circuits]
+        return [np.full(size, 1 / size) for size in sizes]
+
+
+@pytest.mark.parametrize(
+    "net",
+    [
+        qnn.DissipativeNetwork([2, 3, 1], random_state=0),
+        qnn.DissipativeNetwork([2, 2, 1], perceptron="shallow", random_state=0),
+    ],
+)
+def test_two_qubit_gates_are_the_cnots_of_the_exported_circuit(net):
+    X, Y = pairs(net, 1)  # undoing a target of one qubit takes none
+    cost = qnn.resources(net, 1, shots=10, like=(X, Y))
+    assert cost.two_qubit_gates == net.to_openqasm(X[0]).count("cx ")

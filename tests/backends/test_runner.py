@@ -1,14 +1,21 @@
 import copy
 import pickle
+import re
+import sys
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support.devices import FlakyDevice
 from support.networks import assert_same_arrays, gate_task
 
 import pl_qnn as qnn
 from pl_qnn.backends._faults import may_pass
+from pl_qnn.backends._jobs import pack
+from pl_qnn.backends.providers._provider import Compiled, Limits
 
 NET = qnn.DissipativeNetwork([1, 1], perceptron="shallow", random_state=0)
 X, Y = gate_task(5, 1, seed=0)
@@ -166,3 +173,36 @@ def test_random_state_seeds_a_qnode_on_a_device_object(name):
 def test_a_device_that_takes_no_seed_is_named():
     with pytest.warns(UserWarning, match="random_state does not fix the shots of flaky"):
         NET.probabilities(X, device=FlakyDevice(), shots=10, random_state=0)
+
+
+@given(
+    shots=st.lists(st.integers(1, 300), min_size=1, max_size=12),
+    per_job=st.integers(1, 5),
+    low=st.integers(1, 50),
+    high=st.integers(50, 200),
+    equal=st.booleans(),
+)
+def test_packed_jobs_keep_every_limit_and_every_shot(shots, per_job, low, high, equal):
+    limits = Limits(per_job, shots_per_job=250, min_shots=low, max_shots=high, equal_shots=equal)
+    given_shots = np.zeros(len(shots))
+    for job in pack([Compiled(None, each, ()) for each in shots], limits):
+        each = [circuit.shots for circuit in job.circuits]
+        assert len(each) <= per_job
+        assert sum(each) <= 250
+        assert low <= min(each) <= max(each) <= high
+        assert not equal or len(set(each)) == 1
+        np.add.at(given_shots, job.numbers, each)
+    assert (given_shots >= shots).all()
+
+
+def test_importing_the_package_imports_no_provider():
+    sources = Path(qnn.__file__).parent.rglob("*.py")
+    importing = {
+        path.name
+        for path in sources
+        if re.search(r"^\S+ (qiskit|braket|cirq)", path.read_text(), re.M)
+    }
+    assert importing == {"_ibm.py", "_braket.py"}
+    assert not {f"pl_qnn.backends.providers.{name}" for name in ("_ibm", "_braket")} & {
+        *sys.modules
+    }

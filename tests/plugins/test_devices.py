@@ -1,4 +1,7 @@
+from functools import partial
+
 import numpy as np
+import pennylane as qml
 import pytest
 from support.networks import assert_same_arrays, pairs
 
@@ -119,3 +122,27 @@ def test_a_device_that_needs_shots_says_so(name, sampling_device):
     ):
         with pytest.raises(ValueError, match="pass shots"):
             run(device=sampling_device)
+
+
+def test_amplitudes_are_prepared_with_shots(sampling_device):
+    encoder = partial(qml.AmplitudeEmbedding, normalize=True)
+    layer = qnn.QuantumLayer(2, 4, encoder=encoder, depth=1, bias=False, random_state=0)
+    found = layer(ROWS, device=sampling_device, shots=SHOTS, random_state=0)
+    assert_within_five_errors(found, layer(ROWS), 1 - layer(ROWS) ** 2)
+
+
+def test_a_qnode_with_shots(sampling_device):
+    net = NETWORKS["dense"]
+    ket = pairs(net, 1)[0][0]
+    found = np.ravel(net.qnode(sampling_device, shots=SHOTS, random_state=0)(ket))
+    exact = net.probabilities(ket)
+    assert_within_five_errors(found, exact, exact * (1 - exact))
+
+
+def test_mitigation_leaves_a_device_without_noise_unbiased(sampling_device):
+    net = qnn.DissipativeNetwork([1, 1, 1], perceptron="shallow", random_state=0)
+    X = pairs(net, 1)[0]
+    backend = qnn.Backend(sampling_device, mitigation=["readout", "zne"])
+    found = net.probabilities(X, device=backend, shots=SHOTS, random_state=0)
+    exact = net.probabilities(X)
+    assert_within_five_errors(found, exact, (15**2 + 10**2 + 3**2) / 8**2 * exact * (1 - exact))

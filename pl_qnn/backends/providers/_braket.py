@@ -16,7 +16,7 @@ from braket.program_sets import ProgramSet
 
 from pl_qnn._checks import warn
 from pl_qnn.backends._draft import Draft
-from pl_qnn.backends._faults import job_failure
+from pl_qnn.backends._faults import job_failure, may_pass
 from pl_qnn.backends.providers._provider import Compiled, Limits, Provider
 
 _QUEUED_TASKS = 10
@@ -119,7 +119,7 @@ class BraketProvider(Provider):
         (tape,), _ = self.device.preprocess_transforms()([tape])
         tape = tape.copy(operations=list(map(_with_floats, tape.operations)))
         native = self.device._pl_to_braket_circuit(tape, add_observables=not self._in_sets)
-        return Compiled(tape, draft.shots, draft.reading.wires, native)
+        return Compiled(tape, draft.shots, draft.ending.wires, native)
 
     def _result(self, task: Any, state: str) -> Any:
         """What a finished task left. A program set can fail and still hold some results."""
@@ -128,8 +128,7 @@ class BraketProvider(Provider):
         try:
             return task.result()
         except Exception as error:
-            code = getattr(error, "response", None) or {}
-            if state == "FAILED" and code.get("Error", {}).get("Code") == "NoSuchKey":
+            if state == "FAILED" and not may_pass(error, if_unknown=False):  # it left no file
                 return None
             raise
 

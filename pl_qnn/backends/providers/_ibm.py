@@ -75,13 +75,13 @@ class IbmProvider(Provider):
         options = {"seed_transpiler": 0, "num_processes": 1} | self.device._transpile_args
         circuits = transpile(circuits, backend=self.device.compile_backend, **options)
         return [
-            [_compiled(tape, _folded(circuit, scale)) for scale in scales]
+            [_compiled(tape, self._in_own_gates(_folded(circuit, scale))) for scale in scales]
             for tape, circuit in zip(tapes, circuits, strict=True)
         ]
 
     def compile_on_qubits(self, draft: Draft) -> Compiled:
         tape = draft.tape()
-        return _compiled(tape, _to_qiskit(tape, 1 + max(tape.wires)))
+        return _compiled(tape, self._in_own_gates(_to_qiskit(tape, 1 + max(tape.wires))))
 
     def two_qubit_gates(self, circuit: Compiled) -> int:
         widths = [len(qubits) for gate, qubits in _steps(circuit.native) if isinstance(gate, Gate)]
@@ -100,6 +100,17 @@ class IbmProvider(Provider):
             for qubits, properties in places.items()
             if name != "measure" and properties and properties.error
         }
+
+    @cached_property
+    def _own_gates(self) -> set[str]:
+        return {"barrier", *self.device.compile_backend.operation_names}
+
+    def _in_own_gates(self, circuit: Any) -> Any:
+        """A circuit on the chip's qubits, with gates that the chip lacks rewritten where they are."""
+        if self._own_gates.issuperset(circuit.count_ops()):
+            return circuit
+        backend = self.device.compile_backend
+        return transpile(circuit, backend, optimization_level=0, layout_method="trivial")
 
     def _decomposed(self, tape: Any) -> Any:
         (tape,), _ = qml.devices.preprocess.decompose(

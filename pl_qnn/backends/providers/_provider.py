@@ -97,7 +97,7 @@ class Provider(ABC):
         return 0.0
 
     def _translate(self, tape: Any, draft: Draft) -> Compiled:
-        return Compiled(tape, draft.shots, draft.reading.wires)
+        return Compiled(tape, draft.shots, draft.ending.wires)
 
     def _fit(self, tape: Any) -> Any:
         """The tape on the device's wires, without the gates that PennyLane breaks up badly."""
