@@ -9,10 +9,10 @@ import numpy as np
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.dissipative._architecture import Site
 from pl_qnn.dissipative._bases import from_traces, reflections, words
-from pl_qnn.dissipative._perceptrons import Perceptrons, Swaps
+from pl_qnn.dissipative._perceptrons import GatesPullBack, Perceptrons, Swaps
 from pl_qnn.states import random_unitary
-from pl_qnn.states._algebra import count_qudits, dagger
-from pl_qnn.states._validation import check_unitary_of_size
+from pl_qnn.states._algebra import dagger
+from pl_qnn.states._validation import check_unitary
 from pl_qnn.templates import Perceptron
 from pl_qnn.training._exponential import rotate
 from pl_qnn.training._objective import Arrays
@@ -22,8 +22,11 @@ class DensePerceptrons(Perceptrons):
     name = "dense"
     _shift, _factor = np.pi / 4, 1.0
 
+    def shape(self, site: Site) -> tuple[int, int]:
+        return Perceptron.shape(site.n_qubits, levels=self.levels)
+
     def n_bytes(self) -> int:
-        sizes = [COMPLEX_BYTES * self.levels ** (2 * site.n_qubits) for site in self.sites]
+        sizes = [COMPLEX_BYTES * self.shape(site)[0] ** 2 for site in self.sites]
         return sum(sizes) + 3 * max(sizes)
 
     def draw(self, rng: np.random.Generator) -> Arrays:
@@ -39,7 +42,7 @@ class DensePerceptrons(Perceptrons):
         return rotate(spread * generator[None], identity.reshape(1, size, size))[0]
 
     def check(self, name: str, value: Any, site: Site) -> np.ndarray:
-        return check_unitary_of_size(name, value, self.levels**site.n_qubits)
+        return check_unitary(name, value, self.levels**site.n_qubits)
 
     def template(self, parameter: np.ndarray, site: Site, wires: Sequence[int]) -> Any:
         return Perceptron(parameter, wires)
@@ -47,25 +50,15 @@ class DensePerceptrons(Perceptrons):
     def unitary(self, parameter: np.ndarray, site: Site) -> np.ndarray:
         return parameter
 
-    def gate_positions(self, site: Site) -> list[tuple[int, ...]]:
-        return [tuple(range(site.n_qubits))]
+    def gates(self, parameters: Arrays) -> tuple[Arrays, GatesPullBack]:
+        return parameters, lambda gradients: gradients
 
-    def gates(self, parameters: Arrays) -> Arrays:
-        return parameters
-
-    def gradients(self, parameters: Arrays, gate_gradients: Arrays) -> Arrays:
-        return gate_gradients
-
-    def _count_directions(self, parameter: np.ndarray) -> int:
-        return parameter.size - 1  # the identity only turns the global phase
-
-    def _moved(self, parameter: np.ndarray, amounts: Sequence[float]) -> Iterator[np.ndarray]:
-        n_qudits = count_qudits(len(parameter), self.levels) or 0
-        for word in islice(words(reflections(self.levels), n_qudits), 1, None):
+    def _moved(self, parameter: np.ndarray, site: Site, amounts: Sequence[float]) -> Iterator[Any]:
+        for word in islice(words(reflections(self.levels), site.n_qubits), 1, None):
             turned = 1j * word @ parameter
             for amount in amounts:
                 yield np.cos(amount) * parameter + np.sin(amount) * turned
 
-    def _from_slopes(self, slopes: np.ndarray) -> np.ndarray:
+    def _from_slopes(self, slopes: np.ndarray, site: Site) -> np.ndarray:
         # For the gradient G = i H, the slope along P is Re tr(G† iP) = tr(P H).
         return 1j * from_traces(np.concatenate([[0.0], slopes]), reflections(self.levels))

@@ -112,6 +112,13 @@ class WireLayout:
             return self.own(qml.ResetError(1.0, 0.0, wires=step))
         return self.own(qml.measure(step, reset=True).measurements[0])
 
+    def gates(self, step: PlacedPerceptron | int, parameters: Arrays) -> list[Any]:
+        """The same with a perceptron's own gates, unless a noise model might name its template."""
+        if self.noisy or isinstance(step, int):
+            return [self.operation(step, parameters)]
+        site = self._architecture.sites[step.number]
+        return self._perceptrons.operations(parameters[step.number], site, step.wires)
+
     def own(self, op: Any) -> Any:
         """An operation that only keeps the wires in order, hidden from a noise model."""
         return Noiseless([op]) if self.noisy else op

@@ -134,7 +134,9 @@ class Measurer(ABC):
     def shift_rules(self, parameters: Arrays) -> list[ShiftRule]:
         """Each perceptron's rule, of the kind that the backend asks for."""
         step = self.runner.finite_step if self.runner.backend.gradient == "finite-diff" else None
-        return [self._simulator.perceptrons.shift_rule(each, step) for each in parameters]
+        perceptrons = self._simulator.perceptrons
+        pairs = zip(parameters, perceptrons.sites, strict=True)
+        return [perceptrons.shift_rule(parameter, site, step) for parameter, site in pairs]
 
     def _terms(self, readings: Sequence[Reading]) -> list[tuple[int, int, int]]:
         """For each shift: which readings are taken, with which copy shifted, and a factor.

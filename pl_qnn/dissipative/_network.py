@@ -1,6 +1,6 @@
 """``DissipativeNetwork``: the public face of the family."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any, Self
@@ -21,6 +21,7 @@ from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._dense import DensePerceptrons
 from pl_qnn.dissipative._device_measurer import DeviceMeasurer
+from pl_qnn.dissipative._function import FunctionPerceptrons, check_shapes
 from pl_qnn.dissipative._kraus import dilate, kraus_of
 from pl_qnn.dissipative._layout import list_paths
 from pl_qnn.dissipative._measurer import Measurer, Reading, SimulatedMeasurer
@@ -35,7 +36,7 @@ from pl_qnn.states import random_states
 from pl_qnn.states._fidelity import fidelities
 from pl_qnn.states._validation import CheckedStates, check_same_length, check_states
 from pl_qnn.storage._codec import register
-from pl_qnn.training import TrainingResult
+from pl_qnn.training import StopReason, TrainingResult
 from pl_qnn.training._losses import BUILT_IN, INFIDELITY, Loss, Reads
 from pl_qnn.training._model import Model, PullBack
 from pl_qnn.training._objective import Arrays, Objective, Samples
@@ -59,8 +60,13 @@ class DissipativeNetwork(Model):
     ----------
     widths : list of int
         The number of qubits in each layer, input first.
-    perceptron : {"dense", "shallow"}, default "dense"
-        Any unitary, or the few gates of :class:`~pl_qnn.templates.ShallowPerceptron`.
+    perceptron : {"dense", "shallow"} or function, default "dense"
+        Any unitary, the few gates of :class:`~pl_qnn.templates.ShallowPerceptron`, or a function
+        ``perceptron(weights, wires)`` that applies PennyLane gates. Its ``wires`` are the
+        perceptron's inputs, followed by its outputs.
+    weight_shape : tuple of int or function, optional
+        For such a function: the shape of each perceptron's weights, or a function from
+        ``len(wires)`` to that shape. The weights start uniform in (-pi, pi).
     connections : list, optional
         For each layer after the input, a list of ``(input qubits, output qubits)``, one per
         perceptron. By default perceptron ``j`` reads all inputs and writes output ``j``.
@@ -73,8 +79,8 @@ class DissipativeNetwork(Model):
         Dense perceptrons to start from, a list for each layer. By default they are Haar random.
     init : {"random", "identity"}, default "random"
         How the perceptrons start. ``"identity"`` starts near the network that passes its input
-        through. Use it for more than about five layers, where a random network forgets its input
-        and does not train.
+        through. Use it for five layers or more: a deep random network forgets its input, and
+        trains slowly or not at all.
     levels : int, default 2
         The number of levels of each qudit: 2 for qubits, 3 for qutrits, and so on. Above 2 the
         perceptrons must be dense, and "qubit" on this page means such a qudit.
@@ -95,7 +101,8 @@ class DissipativeNetwork(Model):
         self,
         widths: Sequence[int],
         *,
-        perceptron: str = "dense",
+        perceptron: str | Callable[..., Any] = "dense",
+        weight_shape: Any = None,
         connections: Any = None,
         shortcuts: Any = None,
         unitaries: Any = None,
@@ -103,10 +110,16 @@ class DissipativeNetwork(Model):
         levels: int = 2,
         random_state: RandomState = None,
     ) -> None:
-        self._shape(Architecture.checked(widths, connections, shortcuts, levels), perceptron)
+        architecture = Architecture.checked(widths, connections, shortcuts, levels)
+        if isinstance(perceptron, str) and weight_shape is not None:
+            raise ValueError(
+                f"weight_shape is for a function; perceptron={perceptron!r} has its own."
+            )
+        shapes = check_shapes(weight_shape, architecture.sites) if callable(perceptron) else []
+        self._shape(architecture, perceptron, shapes)
         check_option("init", init, ("random", "identity"))
         rng = check_random_state(random_state)
-        what = f"The {perceptron} perceptrons of a {'-'.join(map(str, self.widths))} network"
+        what = f"The perceptrons of a {'-'.join(map(str, self.widths))} network"
         advice = "Use fewer connections" + ", or perceptron='shallow'" * (levels == 2)
         require_memory(self._perceptrons.n_bytes(), what, f"{advice}.")
         if unitaries is not None:
@@ -153,9 +166,9 @@ class DissipativeNetwork(Model):
         return self._architecture.levels
 
     @property
-    def perceptron(self) -> str:
-        """``"dense"`` or ``"shallow"``."""
-        return self._perceptrons.name
+    def perceptron(self) -> Any:
+        """``"dense"``, ``"shallow"``, or the function that was given."""
+        return self._perceptrons.argument
 
     @property
     def connections(self) -> tuple[tuple[tuple[tuple[int, ...], tuple[int, ...]], ...], ...]:
@@ -169,7 +182,7 @@ class DissipativeNetwork(Model):
 
     @property
     def parameters(self) -> Arrays:
-        """One read-only array per perceptron, layer by layer: its unitary, or its angles."""
+        """One read-only array per perceptron, layer by layer: its unitary, or its weights."""
         return list(self._parameters)
 
     @property
@@ -292,7 +305,8 @@ class DissipativeNetwork(Model):
 
         Input qubit ``j`` is ``q[j]``, prepared in the ket ``state`` if one is given. Output qubit
         ``j`` is measured into ``c[j]``; Qiskit prints ``c[0]`` last. ``version`` is 2 or 3. Qiskit
-        reads both, and Amazon Braket reads only 3.
+        reads both, and Amazon Braket reads only 3. Version 3 can hold more CNOTs, because some
+        are rerouted around a fault in Braket's simulator; see :doc:`/hardware`.
         """
         return self._only_path("to_openqasm").to_openqasm(state, version=version)
 
@@ -307,7 +321,7 @@ class DissipativeNetwork(Model):
     def __repr__(self) -> str:
         arguments = [str(list(self.widths))]
         if self.perceptron != "dense":
-            arguments.append(f"perceptron={self.perceptron!r}")
+            arguments.append(f"perceptron={self._perceptrons}")
         if not self._architecture.is_fully_connected:
             arguments.append(f"connections={[list(layer) for layer in self.connections]}")
         if self.shortcuts:
@@ -319,22 +333,25 @@ class DissipativeNetwork(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(self._restore, **self._describe()), ()
 
-    def _shape(self, architecture: Architecture, perceptron: Any) -> None:
-        built_in = _BUILT_IN[check_option("perceptron", perceptron, _BUILT_IN)]
+    def _shape(self, architecture: Architecture, perceptron: Any, shapes: list[Any]) -> None:
+        if isinstance(perceptron, str):
+            name = check_option("perceptron, if not a function,", perceptron, _BUILT_IN)
+            self._perceptrons: Perceptrons = _BUILT_IN[name](architecture)
+        else:
+            self._perceptrons = FunctionPerceptrons(architecture, perceptron, shapes)
         if architecture.levels != 2 and perceptron != "dense":
             raise ValueError(
                 f"levels={architecture.levels} needs dense perceptrons; the others act on qubits."
             )
         self._architecture = architecture
-        self._perceptrons: Perceptrons = built_in(architecture)
         self._simulator = NetworkSimulator(self._architecture, self._perceptrons)
 
     @classmethod
     def _made_of(
         cls, architecture: Architecture, perceptron: Any, arrays: Any, unseeded: bool = False
     ) -> Self:
-        net = object.__new__(cls)
-        net._shape(architecture, perceptron)
+        net, arrays = object.__new__(cls), list(arrays)
+        net._shape(architecture, perceptron, [np.shape(array) for array in arrays])
         pairs = zip(arrays, architecture.sites, strict=True)
         net._parameters = [read_only(net._perceptrons.check("a perceptron", *p)) for p in pairs]
         net._unseeded = unseeded
@@ -347,7 +364,7 @@ class DissipativeNetwork(Model):
         if init != "random":
             raise ValueError(f"Give either unitaries or init={init!r}: each sets the start.")
         if self.perceptron != "dense":
-            raise ValueError("unitaries are for dense perceptrons; set angles by with_parameters.")
+            raise ValueError("unitaries are for dense perceptrons; set weights by with_parameters.")
         expected = [len(layer) for layer in self.connections]
         try:
             found = [len(layer) for layer in unitaries]
@@ -452,15 +469,18 @@ class DissipativeNetwork(Model):
         return [base ** self.widths[site.layer - 1] for site in self._architecture.sites]
 
     def _stall_advice(self, result: TrainingResult) -> str | None:
-        has_learned = not len(result.losses) or result.losses[-1] <= result.losses[0] / 4
-        if has_learned or not all(
-            forgets_its_input(self._simulator, net._parameters) for net in (self, result.model)
-        ):
+        losses = result.losses
+        has_stalled = losses[-1] > abs(losses[0]) / 2 and (
+            result.n_iter or result.stop_reason is StopReason.CONVERGED
+        )
+        can_help = has_stalled and self._perceptrons.name in _BUILT_IN
+        if not (can_help and forgets_its_input(self._simulator, self._parameters)):
             return None
         return (
-            f"Training stalled near chance: this network of {len(self.widths)} layers gives almost "
-            "the same output for every input, as a deep network with a random start does. Make it "
-            'with init="identity".'
+            f"Training stalled near chance: the loss went from {losses[0]:.3g} to "
+            f"{losses[-1]:.3g}. At the start, this network of {len(self.widths)} layers gave "
+            "almost the same output for every input, as deep random networks do. Make it with "
+            'init="identity".'
         )
 
     def _describe(self) -> dict[str, Any]:
@@ -472,6 +492,9 @@ class DissipativeNetwork(Model):
         if self.perceptron == "shallow" and final_layers != (len(self.connections),):
             description["final_layers"] = final_layers
         return description
+
+    def _probe(self) -> dict[str, Any]:
+        return self._perceptrons.probe()
 
     @staticmethod
     def _count_parts(description: dict[str, Any]) -> int:

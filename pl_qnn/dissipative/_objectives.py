@@ -34,15 +34,14 @@ class FoldingObjective(Objective):
     def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
         if samples is not self.samples or not (folded := self._folded):
             return super()._evaluate(parameters, samples, with_gradient)
-        simulator = self.model._simulator
-        channel = simulator.channel(parameters, folded.inputs, folded.units)
+        channel, gradients = self.model._simulator.channel(parameters, folded.inputs, folded.units)
         total = 1.0
         for inputs, cotangents in folded.parts:
             states = channel.forward(inputs)
             total += float(states[-1].ravel().dot(cotangents.ravel()).real)
             if with_gradient:
                 channel.backward(states, cotangents)
-        return total, lambda: simulator.perceptrons.gradients(parameters, channel.gradients())
+        return total, gradients
 
     @cached_property
     def _folded(self) -> _Folded | None:

@@ -79,9 +79,7 @@ class ReadoutCircuit:
         """A step's gates. From one circuit to the next, most perceptrons have not changed."""
         parameter = parameters[step.number] if isinstance(step, PlacedPerceptron) else None
         if index not in self._made or self._made[index][0] is not parameter:
-            op = self._layout.operation(step, parameters)
-            is_whole = parameter is None or self._layout.noisy  # a noise model may name a template
-            self._made[index] = parameter, [op] if is_whole else op.decomposition()
+            self._made[index] = parameter, self._layout.gates(step, parameters)
         return self._made[index][1]
 
     def _open_slot(self, role: int, width: int) -> list[int]:

@@ -37,12 +37,12 @@ class NetworkSimulator:
 
     def channel(
         self, parameters: Arrays, inputs: np.ndarray, units: bool = False, diagonal: bool = False
-    ) -> Channel:
-        """The network, made ready for this batch."""
-        gates, shortcuts = self.perceptrons.gates(parameters), self.architecture.shortcut_into
-        return Channel(
-            self._plans, gates, shortcuts, len(inputs), inputs.ndim == 2, units, diagonal
-        )
+    ) -> tuple[Channel, Callable[[], Arrays]]:
+        """The network made ready for this batch, and its gradients after ``backward``."""
+        (gates, pull_back), kets = self.perceptrons.gates(parameters), inputs.ndim == 2
+        shortcuts = self.architecture.shortcut_into
+        channel = Channel(self._plans, gates, shortcuts, len(inputs), kets, units, diagonal)
+        return channel, lambda: pull_back(channel.gradients())
 
     def chunks(self, inputs: np.ndarray) -> Iterator[slice]:
         """Slices of the batch that are small enough to work on at once."""
@@ -56,7 +56,7 @@ class NetworkSimulator:
     ) -> np.ndarray:
         """``reading`` of each chunk's output density matrices, joined. By default those."""
         self.require_memory(inputs.ndim == 2)
-        channel = self.channel(parameters, inputs)
+        channel, _ = self.channel(parameters, inputs)
         parts = [reading(channel.forward(inputs[c])[-1], c) for c in self.chunks(inputs)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
@@ -66,7 +66,7 @@ class NetworkSimulator:
         entries = sum(self.architecture.levels ** (2 * width) for width in self.architecture.widths)
         what = f"The states of all layers for {len(inputs)} inputs"
         require_memory(2 * COMPLEX_BYTES * len(inputs) * entries, what)
-        channel = self.channel(parameters, inputs)
+        channel, _ = self.channel(parameters, inputs)
         parts = [channel.forward(inputs[chunk]) for chunk in self.chunks(inputs)]
         return [as_density(np.concatenate(layer)) for layer in zip(*parts, strict=True)]
 
@@ -76,7 +76,7 @@ class NetworkSimulator:
         """The output states of a chunk, or their diagonals, and backpropagation."""
         has_last_shortcut = len(self._plans) in self.architecture.shortcut_into
         diagonal = reads == "vectors" and not has_last_shortcut
-        channel = self.channel(parameters, inputs, diagonal=diagonal)
+        channel, find_gradients = self.channel(parameters, inputs, diagonal=diagonal)
         states = channel.forward(inputs)
 
         def pull_back(slopes: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
@@ -88,7 +88,7 @@ class NetworkSimulator:
                 cotangent = (slopes.conj() + slopes.swapaxes(1, 2)) / 2
             channel.reset()
             back = channel.backward(states, cotangent, with_inputs)
-            gradients = self.perceptrons.gradients(parameters, channel.gradients())
+            gradients = find_gradients()
             if not with_inputs:
                 return None, gradients
             if inputs.ndim == 2:

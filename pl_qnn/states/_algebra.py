@@ -38,6 +38,12 @@ def factor(states: np.ndarray) -> np.ndarray:
     return vectors * np.sqrt(values)[:, None, :]
 
 
+def rotations(angles: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """``expm(-i angle word / 2)`` for Pauli words, with the leading axes of ``angles``."""
+    half = angles[..., None, None] / 2
+    return np.cos(half) * np.eye(words.shape[-1]) - 1j * np.sin(half) * words
+
+
 def count_qudits(size: int, levels: int) -> int | None:
     """How many qudits have this dimension together, or ``None`` if no number of them has."""
     count = round(math.log(size, levels)) if size > 1 else 0

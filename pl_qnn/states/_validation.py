@@ -55,12 +55,7 @@ def check_same_length(first: str, n_first: int, second: str, n_second: int) -> N
         )
 
 
-def check_unitary(name: str, value: Any, n_qubits: int) -> np.ndarray:
-    """The same for qubits."""
-    return check_unitary_of_size(name, value, 2**n_qubits)
-
-
-def check_unitary_of_size(name: str, value: Any, dimension: int) -> np.ndarray:
+def check_unitary(name: str, value: Any, dimension: int) -> np.ndarray:
     """Return ``value`` as a unitary matrix, repaired if it is within the tolerance."""
     matrix = check_array(name, value).astype(complex, copy=False)
     if matrix.shape != (dimension, dimension):

@@ -3,7 +3,7 @@ import pennylane as qml
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.networks import assert_same_arrays, gate_task, networks, pairs, seeds
+from support.networks import assert_same_arrays, gate_task, networks, pairs, run_openqasm, seeds
 
 import pl_qnn as qnn
 from pl_qnn.training._losses import SQUARED_ERROR
@@ -161,24 +161,6 @@ def test_shortcuts_point_to_the_paths():
     for method in (net.qnode, net.to_openqasm):
         with pytest.raises(ValueError, match=r"net\.paths\(\)"):
             method()
-
-
-def run_openqasm(text, n_wires):
-    """An interpreter of the few instructions that the export uses."""
-    gates = {"rx": qml.RX, "ry": qml.RY, "rz": qml.RZ, "cx": qml.CNOT}
-    operations, measured = [], []
-    for line in text.splitlines()[4:]:
-        head, qubits = line.split()[:2]
-        wires = [int(qubit.strip("q[];")) for qubit in qubits.split(",")]
-        name, _, angle = head.rstrip(")").partition("(")
-        if name == "measure":
-            measured += wires
-        elif name == "reset":
-            operations.append(qml.ResetError(1.0, 0.0, wires))
-        else:
-            operations.append(gates[name](*([float(angle)] if angle else []), wires=wires))
-    tape = qml.tape.QuantumScript(operations, [qml.probs(wires=measured)])
-    return qml.execute([tape], qml.device("default.mixed", wires=n_wires, seed=0))[0]
 
 
 @pytest.mark.parametrize("perceptron", ["dense", "shallow"])

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pennylane as qml
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
@@ -124,3 +125,21 @@ def assert_gradients_match_differences(model, gradients, loss_of, rng, atol=1e-6
 def assert_same_arrays(first, second, atol=0.0):
     for one, other in zip(first, second, strict=True):
         np.testing.assert_allclose(one, other, atol=atol, rtol=0)
+
+
+def run_openqasm(text, n_wires):
+    """An interpreter of the few instructions that the export uses."""
+    gates = {"rx": qml.RX, "ry": qml.RY, "rz": qml.RZ, "cx": qml.CNOT}
+    operations, measured = [], []
+    for line in text.splitlines()[4:]:
+        head, qubits = line.split()[:2]
+        wires = [int(qubit.strip("q[];")) for qubit in qubits.split(",")]
+        name, _, angle = head.rstrip(")").partition("(")
+        if name == "measure":
+            measured += wires
+        elif name == "reset":
+            operations.append(qml.ResetError(1.0, 0.0, wires))
+        else:
+            operations.append(gates[name](*([float(angle)] if angle else []), wires=wires))
+    tape = qml.tape.QuantumScript(operations, [qml.probs(wires=measured)])
+    return qml.execute([tape], qml.device("default.mixed", wires=n_wires, seed=0))[0]

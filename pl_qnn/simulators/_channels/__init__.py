@@ -6,6 +6,6 @@ keeping it so spares a conjugation at every product.
 """
 
 from pl_qnn.simulators._channels._channel import Channel, Shortcut, ket_cotangent, working_bytes
-from pl_qnn.simulators._channels._isometry import LayerPlan
+from pl_qnn.simulators._channels._isometry import Isometry, LayerPlan
 
-__all__ = ["Channel", "LayerPlan", "Shortcut", "ket_cotangent", "working_bytes"]
+__all__ = ["Channel", "Isometry", "LayerPlan", "Shortcut", "ket_cotangent", "working_bytes"]
