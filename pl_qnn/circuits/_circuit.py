@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, spell
-from pl_qnn.circuits._graph import BY_ROW, Graph
+from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, spell, takes_complex
+from pl_qnn.circuits._graph import BY_ROW, TRAINED, Graph
 from pl_qnn.circuits._symbols import entries_of, is_symbol, node_of
 
 _Result = TypeVar("_Result")
@@ -78,14 +79,12 @@ class Circuit:
         """The open parameters of one gate."""
         return [p.value((row if p.by_row else shared)[slot]) for p, slot in self.slots[index]]
 
-
-def numbers_in(gates: Sequence[Gate], n_samples: int = 1) -> Numbers:
-    """The numbers that the gates hold in their open parameters."""
-    shared, sample = [np.empty((1, 0))], [np.empty((n_samples, 0))]
-    for gate in gates:
-        for parameter, value in zip(gate.open, gate.values, strict=True):
+    def numbers(self, values: Iterable[Any], n_rows: int = 1) -> Numbers:
+        """The numbers for a value of each open parameter, or a batch of it if it is by row."""
+        shared, sample = [np.empty((1, 0))], [np.empty((n_rows, 0))]
+        for (parameter, _), value in zip(chain(*self.slots), values, strict=True):
             (sample if parameter.by_row else shared).append(parameter.numbers(value))
-    return Numbers(np.concatenate(sample, axis=1), np.concatenate(shared, axis=1)[0])
+        return Numbers(np.concatenate(sample, axis=1), np.concatenate(shared, axis=1)[0])
 
 
 def symbolic_gate(op: Any, graph: Graph) -> Gate:
@@ -97,8 +96,8 @@ def symbolic_gate(op: Any, graph: Graph) -> Gate:
         kind = 0
         for part in filter(is_symbol, parts):
             kind |= graph.kinds[part.node]
-        is_complex = any(isinstance(entry, complex) for entry in entries)
-        found = Parameter(np.shape(data), is_complex, bool(kind & BY_ROW), kind != BY_ROW)
+        is_complex = takes_complex(op) or any(isinstance(entry, complex) for entry in entries)
+        found = Parameter(np.shape(data), is_complex, bool(kind & BY_ROW), kind >= TRAINED)
         parameters.append(found if entries else None)
     return Gate(op, tuple(parameters))
 
@@ -112,7 +111,7 @@ def nodes_of(graph: Graph, parameter: Parameter, value: Any) -> list[int]:
 
 
 def nodes_in(graph: Graph, gates: Sequence[Gate]) -> tuple[list[int], list[int]]:
-    """Like :func:`numbers_in`, for gates that hold symbols."""
+    """The nodes of a row's numbers and of the shared ones, for gates that hold symbols."""
     nodes: tuple[list[int], list[int]] = [], []
     for gate in gates:
         for parameter, value in zip(gate.open, gate.values, strict=True):

@@ -55,7 +55,8 @@ def _traced(graph: Graph, placed: Placed, rule: Callable[[Gate, list[Any]], Any]
             for part in parts
         ]
         gates = [each.gate for each in found]
-        if is_smooth and not graph.conditions:
+        is_local = all(gate.op.wires.contains_wires(part.op.wires) for part in parts)
+        if is_smooth and is_local and not graph.conditions:
             expected = list(reusable(rule(gate, plain)))
             if holds_same(gates, [each.values for each in gates], expected):
                 return found

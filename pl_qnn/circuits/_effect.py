@@ -1,14 +1,16 @@
 """A few numbers that say what a quantum function does, however it is written."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
+from math import prod
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.devices.qubit import apply_operation, create_initial_state
 
-from pl_qnn.storage._probes import probe_numbers
+from pl_qnn.circuits._function import QuantumFunction
+from pl_qnn.storage._probes import attempt, probe_numbers, probe_rows
 
 _MAX_SIMULATED_WIRES = 12
 _MAX_MATRIX_WIRES = 4
@@ -65,3 +67,15 @@ def _spelled_out(gates: Sequence[Any]) -> np.ndarray:
         for wire in gate.wires:
             sums[wire] = np.exp(1j) * sums.get(wire, 0) + total
     return np.array([sums[wire] for wire in sorted(sums)])
+
+
+def probe_function(function: QuantumFunction) -> list[Any]:
+    """What a quantum function does on each probe."""
+    sizes = function.n_inputs or 0, prod(function.weight_shape or ())
+    if function.role == "circuit":  # inputs and weights must not be the same numbers
+        rows, weights = probe_rows(sizes[0]), probe_rows(sum(sizes))[::-1, sizes[0] :]
+        weights = np.where(weights == np.round(weights), weights + 0.3, weights)
+    else:
+        rows, weights = map(probe_rows, sizes)
+    apply = partial(effect, function.function, function.n_wires, function.n_inputs is not None)
+    return [attempt(apply, *function.arguments(*pair)) for pair in zip(rows, weights, strict=True)]

@@ -90,8 +90,8 @@ class Expression:
     """Some nodes of a graph, as a function from :class:`Numbers` to :class:`Numbers`.
 
     What all rows share is computed once, in a vector ``common``. The rest fills a ``table`` with a
-    column per sample. A last step ``offset + scale * base``, with shared offsets and scales, is done
-    in place. Most angles need no more than that, and so no table.
+    column per sample. A last step ``offset + scale * base``, with shared offsets and scales, is
+    done in place. Most angles need no more than that, and so no table.
     """
 
     def __init__(self, graph: Graph, sample: Sequence[int], shared: Sequence[int] = ()) -> None:
@@ -207,7 +207,7 @@ def _split_off(graph: Graph, function: str, node: int, neutral: int) -> tuple[in
 def _stages(
     graph: Graph, needed: np.ndarray, rows: np.ndarray
 ) -> tuple[list[_Stage], list[_Stage]]:
-    """The calls that fill ``common``, and those that fill the table, by distance from the inputs."""
+    """The calls that fill ``common``, and those that fill the table, each in a valid order."""
     depths: dict[int, int] = {}
     groups = defaultdict(list)
     for node, (function, operands) in graph.calls.items():

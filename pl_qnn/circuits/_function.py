@@ -9,7 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_qnn._errors import BadRow
-from pl_qnn.circuits._gate import Gate, Parameter, reusable
+from pl_qnn.circuits._gate import Gate, Parameter, count_axes, reusable, takes_complex
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ class QuantumFunction:
     def require_unbatched(self, operations: Sequence[Operator]) -> None:
         """Refuse a gate that was given many angles in place of one."""
         for op in operations:
-            if size := batch_size(op):
+            pairs = zip(op.data, count_axes(op), strict=False)
+            if size := next((len(data) for data, n_axes in pairs if np.ndim(data) > n_axes), 0):
                 raise ValueError(
                     f"{self._describe_arguments()}, and it must apply unbatched gates; its "
                     f"{op.name} has a batch of {size}."
@@ -83,16 +84,9 @@ class QuantumFunction:
         return f"The {self.role} gets {', '.join(parts)} and {self.n_wires} wires"
 
 
-def batch_size(op: Any) -> int | None:
-    """The same as ``op.batch_size``, also for a template that takes a batch without saying so."""
-    if type(op) is qml.BasicEntanglerLayers and np.ndim(op.data[0]) == 3:
-        return len(op.data[0])
-    return op.batch_size
-
-
 def _parameter(op: Any, data: Any, by_row: bool, trained: bool) -> Parameter | None:
     array = np.asarray(data)
     is_number = not array.ndim or isinstance(op, qml.BasisState)  # other integers are settings
     if array.dtype.kind not in ("fciub" if is_number else "fc"):
         return None
-    return Parameter(array.shape, array.dtype.kind == "c", by_row, trained)
+    return Parameter(array.shape, array.dtype.kind == "c" or takes_complex(op), by_row, trained)

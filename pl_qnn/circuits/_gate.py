@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from autograd.tracer import isbox
 from pennylane.operation import Operator
 from scipy.sparse import issparse
 
@@ -13,6 +14,16 @@ from pl_qnn.circuits._graph import Untraceable
 from pl_qnn.circuits._symbols import is_symbol
 
 PREPARATIONS = (qml.StatePrep, qml.MottonenStatePreparation)
+NAMED_GATES = {
+    *(qml.Identity, qml.Hadamard, qml.X, qml.Y, qml.Z, qml.S, qml.T, qml.SX),
+    *(qml.CNOT, qml.CY, qml.CZ, qml.SWAP, qml.Toffoli),
+}
+_WITHOUT_SETTINGS = NAMED_GATES | {
+    *(qml.RX, qml.RY, qml.RZ, qml.Rot, qml.CRX, qml.CRY, qml.CRZ, qml.CRot),
+    *(qml.PhaseShift, qml.ControlledPhaseShift),
+}
+_UNDECLARED_AXES = {qml.BasicEntanglerLayers: (2,), qml.StronglyEntanglingLayers: (3,)}
+_NUMPY, _FRAMEWORKS = (np.ndarray, float, np.generic, int), ("autograd", "torch", "jax")
 _PLAIN_SETTINGS = {str, int, bool, float, complex, type(None)}
 _USUAL_ATTRIBUTES = {*vars(qml.RX(0.0, 0)), "_hyperparameters"}
 
@@ -44,7 +55,7 @@ class Parameter(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """An operation, and for each entry of ``op.data`` its open parameter, or None if it is fixed."""
+    """An operation, and for each entry of ``op.data`` its open parameter, or None if fixed."""
 
     op: Any
     parameters: tuple[Parameter | None, ...]
@@ -62,6 +73,8 @@ class Gate(NamedTuple):
     @property
     def key(self) -> Hashable:
         """Equal for gates that differ only in the values of open parameters."""
+        if type(self.op) in _WITHOUT_SETTINGS and all(self.parameters):
+            return self.parameters, type(self.op), self.op.wires.labels
         return self.parameters, spell(self.op, [*map(id, self.values)] if self.parameters else ())
 
     def bind(self, values: Iterable[Any]) -> Any:
@@ -71,6 +84,30 @@ class Gate(NamedTuple):
             next(remaining) if p else old for old, p in zip(op.data, self.parameters, strict=True)
         ]
         return rebind(op, data) if any(self.parameters) else op
+
+
+def count_axes(op: Any) -> tuple[int, ...]:
+    """How many axes each parameter has without a batch. Some templates do not declare that."""
+    if type(op) in _WITHOUT_SETTINGS:
+        return op.ndim_params
+    if isinstance(op, qml.ops.CompositeOp):
+        found = sum(map(count_axes, op.operands), ())
+    elif isinstance(op, qml.ops.SymbolicOp):  # whose own parameter, if it has one, is a number
+        found = (0, *count_axes(op.base))[: 1 if type(op) is qml.ops.Evolution else None]
+        found = found[len(found) - len(op.data) :]
+    else:
+        found = _UNDECLARED_AXES.get(type(op)) or op.ndim_params
+    return found if len(found) == len(op.data) else tuple(map(qml.math.ndim, op.data))
+
+
+def takes_complex(op: Any) -> bool:
+    """Whether the operation's parameter counts as complex even if it is real."""
+    return type(op) is qml.QubitUnitary
+
+
+def is_tensor(value: Any) -> bool:
+    """Whether ``value`` belongs to PyTorch or JAX, or is being traced by autograd."""
+    return not isinstance(value, _NUMPY) and qml.math.get_interface(value) in _FRAMEWORKS
 
 
 @qml.QueuingManager.stop_recording()
@@ -84,9 +121,9 @@ def rebind(op: Any, data: Sequence[Any]) -> Any:
 
 
 def reusable(operations: Iterable[Any]) -> Iterator[Any]:
-    """The operations, with any that :func:`rebind` cannot change replaced by its parts or matrix."""
+    """The operations, or the parts or the matrix of any that :func:`rebind` cannot change."""
     for op in operations:
-        if _can_rebind(op):
+        if can_rebind(op):
             yield op
         elif op.has_decomposition and not (isinstance(op, qml.ops.Pow) and op.has_matrix):
             yield from reusable(op.decomposition())
@@ -94,7 +131,10 @@ def reusable(operations: Iterable[Any]) -> Iterator[Any]:
             yield qml.QubitUnitary(op.matrix(), op.wires) if op.has_matrix else op
 
 
-def _can_rebind(op: Any) -> bool:
+def can_rebind(op: Any) -> bool:
+    """Whether :func:`rebind` gives all that the operation would be with other parameters."""
+    if type(op) in _WITHOUT_SETTINGS:
+        return True
     if not type(op).__module__.startswith("pennylane.") and vars(op).keys() - _USUAL_ATTRIBUTES:
         return False  # a user's class that keeps something of its own
     if isinstance(op, qml.ops.Pow) and not isinstance(op.z, int):
@@ -103,7 +143,7 @@ def _can_rebind(op: Any) -> bool:
         return True
     try:
         key = spell(op, [*map(id, op.data)])
-        twin = rebind(op, [data + (np.ndim(data) == 0) for data in op.data]) if op.data else op
+        twin = rebind(op, [data + int(np.ndim(data) == 0) for data in op.data]) if op.data else op
         return bool(spell(twin, [*map(id, twin.data)]) == key)
     except (Exception, Untraceable):
         return False
@@ -116,7 +156,7 @@ def spell(value: Any, left_out: Sequence[int] = ()) -> Hashable:
     """
     if type(value) in _PLAIN_SETTINGS:
         return value
-    if is_symbol(value):
+    if is_symbol(value) or isbox(value):
         raise Untraceable("its argument decides a setting of a gate")
     if isinstance(value, Operator):
         data = [None if id(data) in left_out else spell(data) for data in value.data]
@@ -126,6 +166,10 @@ def spell(value: Any, left_out: Sequence[int] = ()) -> Hashable:
         return value.labels
     if issparse(value):
         return spell([*value.tocoo().coords, value.tocoo().data, value.shape])
+    if hasattr(value, "__dlpack__") or hasattr(
+        value, "aval"
+    ):  # a tensor, which fails if it is traced
+        value = np.asarray(value)
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.shape, value.dtype.str, value.tobytes()
     if isinstance(value, list | tuple | dict | np.ndarray):

@@ -26,7 +26,7 @@ ROTATIONS = {
     *("PhaseShift", "U1", "GlobalPhase"),
 }
 _IDLE = (qml.Identity, qml.Snapshot, qml.WireCut, qml.Barrier)
-_MAX_MATRIX_WIRES = 6  # a wider fixed gate runs faster in parts
+MAX_MATRIX_WIRES = 6  # a wider fixed gate runs faster in parts
 
 
 def lower(circuit: Circuit, *, phases: bool = False) -> "Lowering":
@@ -76,7 +76,7 @@ class Lowering:
                 preparations.append(placed)
             elif _is_simple(gate):
                 final.append((placed, True))
-            elif op.name != "QubitUnitary" and (parts := decompose(graph, placed)) is not None:
+            elif (parts := decompose(graph, placed)) is not None:
                 pending += reversed(parts)
                 continue
             else:
@@ -166,7 +166,7 @@ def is_wanted(parameter: Parameter, with_sample: bool) -> bool:
 
 
 def _place(circuit: Circuit) -> tuple[Graph, list[Placed]]:
-    """A graph on the circuit's numbers, at values that are nothing special; the gates, last first."""
+    """A graph on the circuit's numbers, at arbitrary values, and the gates from last to first."""
     trained, placed = np.zeros(circuit.n_sample, dtype=bool), []
     for gate, slots in zip(circuit.gates, circuit.slots, strict=True):
         placed.append(Placed(gate, []))
@@ -181,11 +181,13 @@ def _place(circuit: Circuit) -> tuple[Graph, list[Placed]]:
 
 def _is_simple(gate: Gate) -> bool:
     op = gate.op
-    if op.name in ROTATIONS or op.name == "QubitUnitary":
-        return all(each.is_complex == (op.name == "QubitUnitary") for each in gate.open)
-    if isinstance(op, qml.operation.Channel):
+    if op.name in ROTATIONS:
+        if np.ndim(op.data[0]):
+            raise ValueError(f"A template must apply unbatched gates; its {op.name} has a batch.")
+        return not any(each.is_complex for each in gate.open)
+    if type(op) is qml.QubitUnitary or isinstance(op, qml.operation.Channel):
         return True
-    return not gate.open and op.has_matrix and len(op.wires) <= _MAX_MATRIX_WIRES
+    return not gate.open and op.has_matrix and len(op.wires) <= MAX_MATRIX_WIRES
 
 
 def _role(gate: Gate) -> Role:

@@ -11,7 +11,7 @@ import pennylane as qml
 
 from pl_qnn._checks import warn
 from pl_qnn._errors import BadRow, NotFinite
-from pl_qnn.circuits._circuit import Circuit, nodes_in, numbers_in
+from pl_qnn.circuits._circuit import Circuit, nodes_in
 from pl_qnn.circuits._differences import derivative
 from pl_qnn.circuits._expression import Expression, Numbers
 from pl_qnn.circuits._function import QuantumFunction
@@ -100,8 +100,8 @@ class Tracer:
             self._warns = False
             warn(
                 f"The {self.function.role} cannot be traced, because {reason}. So it is called for "
-                "each row or set of weights, and differentiated numerically, which is slow. NumPy's "
-                "functions, such as np.sin, np.clip and np.where, keep it fast."
+                "each row or set of weights, and differentiated numerically, which is slow. "
+                "NumPy's functions, such as np.sin, np.clip and np.where, keep it fast."
             )
 
     def _traced(self, trace: Trace, arguments: Numbers, rows: Any, numbers: Numbers) -> Group:
@@ -131,13 +131,14 @@ class Tracer:
 
     def _call(self, row: np.ndarray, weights: np.ndarray) -> tuple[Circuit, Numbers]:
         gates = self.function.gates(row, weights)
-        numbers = numbers_in(gates)
+        circuit = Circuit.of(gates, self.function.n_wires)
+        numbers = circuit.numbers(value for gate in gates for value in gate.values)
         if not all(np.isfinite(side).all() for side in numbers):
             raise NotFinite(
                 f"The {self.function.role} must give finite numbers to its gates; it gives NaN or "
                 f"infinity for {_show(row if len(row) else weights)}."
             )
-        return Circuit.of(gates, self.function.n_wires), numbers
+        return circuit, numbers
 
     def _in_row(self, error: BadRow, row: int) -> BadRow:
         error.row = None if self.function.n_inputs is None else int(row)

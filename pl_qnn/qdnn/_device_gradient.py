@@ -11,8 +11,8 @@ from pl_qnn._memory import COMPLEX_BYTES, chunks
 from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits import Circuit, Numbers, lower
+from pl_qnn.circuits._shift_rules import ket_gradient
 from pl_qnn.qdnn._measured import run_measured
-from pl_qnn.qdnn._shift_rules import ket_gradient
 from pl_qnn.qdnn._simulated import Outcome
 from pl_qnn.simulators._batch import require_kets
 

@@ -1,23 +1,20 @@
 """A layer's encoder, ansatz or circuit: checking it, and saving it as data or by its probes."""
 
-from collections.abc import Callable
 from functools import partial
-from inspect import Signature, signature
 from math import prod
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import Operator
 
 from pl_qnn.circuits import QuantumFunction
-from pl_qnn.circuits._effect import effect
+from pl_qnn.circuits._effect import probe_function
+from pl_qnn.circuits._signature import ARGUMENTS, check_function, name_of
 from pl_qnn.simulators._batch import require_kets
-from pl_qnn.storage._probes import attempt, probe_rows
 from pl_qnn.templates import DataReuploading, QDNNAnsatz, QDNNEncoder
 
-ARGUMENTS = {"encoder": ["inputs"], "ansatz": ["weights"], "circuit": ["inputs", "weights"]}
+ROLES = ("encoder", "ansatz", "circuit")
 
 # All that a file may name. The rotations are there as options of BasicEntanglerLayers.
 _TEMPLATES = {
@@ -51,43 +48,6 @@ def quantum_function(
     return QuantumFunction(role, check_function(role, value), n_wires, *sizes)
 
 
-def check_function(name: str, value: Any, *_: Any) -> Callable[..., Any]:
-    """Refuse what cannot play the role ``name``; return it as taking ``wires`` by keyword."""
-    argument, blanks = ", ".join(ARGUMENTS[name]), [None] * len(ARGUMENTS[name])
-    form = f"{name}({argument}, wires)"
-    if isinstance(value, Operator | qml.QNode) or not callable(value):
-        raise TypeError(
-            f"{name} must be a quantum function or a template class, to be called as {form}; "
-            f"got {value!r}. Set a template's options with functools.partial."
-        )
-    if "wires" in getattr(value, "keywords", {}):
-        raise TypeError(
-            f"{name} is given all the layer's wires, so it must not set wires itself. To use only "
-            f"some, write a function {form} that picks them."
-        )
-    found = signature(value, follow_wrapped=False)
-    if _takes(found, *blanks, wires=None):
-        return value
-    if _takes(found, *blanks, None) and "wires" not in list(found.parameters)[: len(blanks)]:
-        return partial(_call_by_position, value)
-    raise TypeError(
-        f"{name} must take the arguments ({argument}, wires); {name_of(value)} takes "
-        f"({', '.join(found.parameters)}). Set any others with functools.partial."
-    )
-
-
-def _takes(found: Signature, *arguments: Any, **keywords: Any) -> bool:
-    try:
-        found.bind(*arguments, **keywords)
-    except TypeError:
-        return False
-    return True
-
-
-def _call_by_position(function: Callable[..., Any], *arguments: Any, wires: Any) -> Any:
-    return function(*arguments, wires)
-
-
 def check_fit(function: QuantumFunction, weights: np.ndarray) -> None:
     """Refuse a known template that does not take its arguments. Other functions fail when run."""
     template, n_wires = template_of(function.function), function.n_wires
@@ -111,12 +71,6 @@ def template_of(function: Any) -> Any:
     if isinstance(function, partial) and not function.args:
         function = function.func
     return function if any(function is known for known in _TEMPLATES.values()) else None
-
-
-def name_of(function: Any) -> str:
-    """A short name for a ``repr``."""
-    function = getattr(function, "func", function)
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def describe(function: Any) -> Any:
@@ -165,15 +119,3 @@ def needs_probe(function: Any) -> bool:
 def probe(role: str, function: Any, shape: tuple[int, ...], n_wires: int) -> list[Any]:
     """What an encoder or an ansatz does on each probe, for an argument of this shape."""
     return probe_function(quantum_function(role, function, n_wires, prod(shape), shape))
-
-
-def probe_function(function: QuantumFunction) -> list[Any]:
-    """What a quantum function does on each probe."""
-    sizes = function.n_inputs or 0, prod(function.weight_shape or ())
-    if function.role == "circuit":  # inputs and weights must not be the same numbers
-        rows, weights = probe_rows(sizes[0]), probe_rows(sum(sizes))[::-1, sizes[0] :]
-        weights = np.where(weights == np.round(weights), weights + 0.3, weights)
-    else:
-        rows, weights = map(probe_rows, sizes)
-    apply = partial(effect, function.function, function.n_wires, function.n_inputs is not None)
-    return [attempt(apply, *function.arguments(*pair)) for pair in zip(rows, weights, strict=True)]

@@ -13,7 +13,7 @@ import pennylane as qml
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits import Circuit, Lowering, Numbers
 from pl_qnn.circuits._gate import Gate
-from pl_qnn.qdnn._shift_rules import Shift, has_rule, shifts
+from pl_qnn.circuits._shift_rules import Shift, has_rule, shifts
 from pl_qnn.qdnn._simulated import Outcome, count_settings
 
 

@@ -13,6 +13,8 @@ from pl_qnn._checks import RandomState, check_integer, check_random_state, read_
 from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends._runner import Runner
+from pl_qnn.circuits._effect import probe_function
+from pl_qnn.circuits._signature import check_function, name_of
 from pl_qnn.qdnn import _functions, _observables
 from pl_qnn.qdnn._engine import Engine
 from pl_qnn.qdnn._layer import Layer
@@ -195,7 +197,7 @@ class QuantumLayer(Layer):
             words.append("bias=False")
         for role, function in self._given.items():
             if function is not _DEFAULTS.get(role):
-                words.append(f"{role}={_functions.name_of(function)}")
+                words.append(f"{role}={name_of(function)}")
         if not has_default_ansatz:
             words.append(f"weight_shape={self._parameters[0].shape}")
         return f"QuantumLayer({', '.join(words)})"
@@ -242,7 +244,7 @@ class QuantumLayer(Layer):
 
     def _probe(self) -> dict[str, Any]:
         return {
-            function.role: _functions.probe_function(function)
+            function.role: probe_function(function)
             for function in self._engine.functions
             if _functions.needs_probe(self._given[function.role])
         }
@@ -252,7 +254,7 @@ class QuantumLayer(Layer):
         n_qubits, observables = abs(description["n_qubits"]), description["observables"]
         is_letters = isinstance(observables, str)
         terms = len(observables) * n_qubits if is_letters else _observables.count_terms(observables)
-        repeats = [_functions.count_repeats(description.get(role)) for role in _functions.ARGUMENTS]
+        repeats = [_functions.count_repeats(description.get(role)) for role in _functions.ROLES]
         pairs = (sum(repeats) - len(repeats)) * n_qubits**2 if max(repeats) > 1 else 0
         return 40 * n_qubits + abs(description["n_inputs"]) // 5 + terms + pairs
 
@@ -269,9 +271,7 @@ class QuantumLayer(Layer):
     def _restore(cls, parameters: Arrays, **arguments: Any) -> Any:
         if not isinstance(arguments["observables"], str):
             arguments["observables"] = [_observables.restore(o) for o in arguments["observables"]]
-        arguments |= {
-            role: _functions.restore(arguments.get(role)) for role in _functions.ARGUMENTS
-        }
+        arguments |= {role: _functions.restore(arguments.get(role)) for role in _functions.ROLES}
         arguments |= {"bias": len(parameters) > 1, "weight_shape": np.shape(parameters[0])}
         return super()._restore(parameters, **arguments)
 
@@ -286,7 +286,7 @@ def _choose_functions(encoder: Any, ansatz: Any, circuit: Any) -> dict[str, Any]
             "encoder or an ansatz, call it inside the circuit."
         )
     for role, function in given.items():
-        _functions.check_function(role, function)
+        check_function(role, function)
     return _DEFAULTS | given if circuit is None else given
 
 
@@ -299,14 +299,12 @@ def _check_weight_shape(
         by_depth = None
         if shape is None:
             raise ValueError(
-                f"weight_shape must be given, because the {role} {_functions.name_of(function)} "
+                f"weight_shape must be given, because the {role} {name_of(function)} "
                 "has no method shape(depth, n_qubits)."
             ) from error
     shape = by_depth if shape is None else shape
     sizes = shape if isinstance(shape, list | tuple) else [shape]
     shape = tuple(check_integer("Each size in weight_shape", size, minimum=0) for size in sizes)
     if depth != _DEFAULT_DEPTH and not np.array_equal(shape, np.atleast_1d(by_depth)):
-        warn(
-            f"depth={depth} is ignored, because weight_shape={shape} says how many weights there are."
-        )
+        warn(f"depth={depth} is ignored, because weight_shape={shape} is given.")
     return shape

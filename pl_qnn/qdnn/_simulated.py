@@ -9,7 +9,7 @@ import numpy as np
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits import Circuit, Lowering, Numbers, cached, lower
 from pl_qnn.circuits._lowering import is_wanted
-from pl_qnn.qdnn._shift_rules import ket_gradient, shifts
+from pl_qnn.circuits._shift_rules import ket_gradient, shifts
 from pl_qnn.simulators._batch import Program, is_native, measurement_settings, require_kets
 
 # What every way of running a circuit gives: the expectations, and a function from their gradient,

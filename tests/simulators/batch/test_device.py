@@ -23,7 +23,6 @@ from scipy.stats import unitary_group
 from pl_qnn._memory import TooLargeError
 from pl_qnn.simulators import BatchDevice
 from pl_qnn.simulators._batch import _simulator
-from pl_qnn.simulators._batch.device._layouts import _LINEAR, layout_of
 from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
 
 # Autograd warns inside PennyLane when it differentiates a real function of complex kets.
@@ -154,11 +153,21 @@ def test_ways_to_start(rng, prepare):
 
 @pytest.mark.parametrize("batch", [(), (5,)])
 @pytest.mark.parametrize(
-    "gate", sorted((op for op in _LINEAR if op.num_wires), key=lambda op: op.__name__)
+    "gate",
+    [
+        qml.CRX,
+        qml.CRZ,
+        qml.CRot,
+        qml.ControlledPhaseShift,
+        qml.U2,
+        qml.U3,
+        qml.IsingXY,
+        qml.PSWAP,
+        qml.DoubleExcitation,
+    ],
 )
 def test_gates_that_are_decomposed_once_take_any_angles(rng, gate, batch):
     wires, start = [3, 1, 0, 2][: gate.num_wires], unitary_group.rvs(16, random_state=0)[0]
-    assert layout_of(gate(*[0.1] * gate.num_params, wires=wires)) is not None
 
     def circuit(angles):
         qml.StatePrep(start, range(4))
@@ -233,7 +242,7 @@ def test_jacobians_and_second_derivatives():
     assert twice(angles[0]) == pytest.approx(-np.cos(0.3))
 
 
-def test_what_the_adjoint_method_cannot_do_falls_to_parameter_shift():
+def test_trainable_and_sparse_observables():
     def weighted(angle, coefficient):
         qml.RX(angle, 0)
         return qml.expval(qml.Hamiltonian([coefficient], [qml.Z(0)]))
@@ -246,18 +255,18 @@ def test_what_the_adjoint_method_cannot_do_falls_to_parameter_shift():
     gradients = qml.grad(qml.QNode(weighted, BatchDevice()))(*arguments)
     np.testing.assert_allclose(gradients, [-2 * np.sin(0.3), np.cos(0.3)])
     assert qml.grad(qml.QNode(sparse, BatchDevice()))(arguments[0]) == pytest.approx(-np.sin(0.3))
-    with pytest.raises(QuantumFunctionError, match="does not support adjoint"):
-        qml.grad(qml.QNode(weighted, BatchDevice(), diff_method="adjoint"))(*arguments)
 
 
-def test_a_later_tape_that_the_adjoint_method_cannot_do_is_named():
-    def loss(angle):
-        first = qml.tape.QuantumScript([qml.RX(angle, 0)], [qml.expval(qml.Z(0))])
-        second = qml.tape.QuantumScript([], [qml.expval(qml.s_prod(angle, qml.Z(0)))])
-        return sum(qml.execute([first, second], BatchDevice(), diff_method="adjoint"))
+def test_a_later_tape_with_shots_is_refused_with_advice_that_works():
+    def loss(angle, method):
+        gates, measurements = [qml.RX(angle, 0)], [qml.expval(qml.Z(0))]
+        tapes = [qml.tape.QuantumScript(gates, measurements, shots) for shots in (None, 10_000)]
+        return sum(qml.execute(tapes, BatchDevice(seed=0), diff_method=method))
 
-    with pytest.raises(DeviceError, match="trainable observable"):
-        qml.grad(loss)(pnp.array(0.3))
+    with pytest.raises(DeviceError, match='Use diff_method="parameter-shift"'):
+        qml.grad(loss)(pnp.array(0.3), "adjoint")
+    found = qml.grad(loss)(pnp.array(0.3), "parameter-shift")
+    assert found == pytest.approx(-2 * np.sin(0.3), abs=5 / 20_000**0.5)
 
 
 @pytest.mark.plugins
@@ -318,7 +327,7 @@ def test_a_used_device_can_be_copied_and_pickled():
         (lambda: qml.BitFlip(0.1, 0), {}, DeviceError, "BitFlip.* not supported with qnn.batch"),
         (lambda: qml.measure(0, postselect=1), {}, ValueError, "Postselection"),
         (lambda: qml.measure(0), {"mcm_method": "tree-traversal"}, DeviceError, "tree-traversal"),
-        (lambda: qml.X(0), {"diff_method": "backprop"}, QuantumFunctionError, "backprop"),
+        (lambda: qml.X(0), {"diff_method": "adjoint", "shots": 5}, QuantumFunctionError, "adjoint"),
         (lambda: qml.RX(1j, 0), {}, ValueError, "angles of RX must be real"),
         (lambda: qml.RX(None, 0), {}, ValueError, "angles of RX must be real numbers; got None"),
         (lambda: qml.RX(np.empty(0), 0), {}, ValueError, r"one size, of at least 1; got \[0\]"),
@@ -345,9 +354,73 @@ def test_results_too_large_for_memory_are_refused():
         qml.QNode(circuit, BatchDevice(20))(np.zeros(10**6))
 
 
+def test_second_derivatives_need_no_max_diff():
+    twice = qml.grad(qml.grad(qml.QNode(lambda x: rotate(x**2), BatchDevice())))
+    assert twice(pnp.array(0.5)) == pytest.approx(-2 * np.sin(0.25) - np.cos(0.25))
+
+
+def test_gradients_by_batched_amplitudes_after_a_gate(rng):
+    def circuit(amplitudes):
+        qml.RY(0.3, 0)
+        qml.AmplitudeEmbedding(amplitudes, [1, 2], normalize=True)
+        qml.CNOT([0, 1])
+        return qml.expval(qml.Z(1))
+
+    X, theirs = (
+        pnp.array(rng.uniform(0.1, 1, (3, 4))),
+        qml.QNode(circuit, qml.device("default.qubit")),
+    )
+    found = qml.grad(lambda X: qml.QNode(circuit, BatchDevice())(X).sum())(X)
+    np.testing.assert_allclose(found, [qml.grad(theirs)(row) for row in X], atol=1e-10)
+
+
+@pytest.mark.parametrize("batch", [(), (1,), (3,)])
+@pytest.mark.parametrize("shots", [None, 4000])
+def test_tapes_of_one_structure_run_as_one_batch(rng, monkeypatch, batch, shots):
+    def tape(x, w, observable):
+        gates = [qml.RY(x, "a"), qml.CRX(w, ["a", 0])]
+        return qml.tape.QuantumScript(gates, [qml.expval(observable), qml.probs(["a"])], shots)
+
+    tapes = [tape(rng.normal(size=batch), rng.normal(), p(0)) for p in [qml.Z, qml.Y] * 3]
+    sweeps, forward = [], _simulator.BatchSimulator.forward
+    monkeypatch.setattr(
+        _simulator.BatchSimulator, "forward", lambda *given: sweeps.append(1) or forward(*given)
+    )
+    found = qml.execute(tapes, BatchDevice(seed=0))
+    assert len(sweeps) == 2
+    expected = qml.execute([each.copy(shots=None) for each in tapes], qml.device("default.qubit"))
+    for (mean, probabilities), exact in zip(found, expected, strict=True):
+        assert (np.shape(mean), np.shape(probabilities)) == (batch, (*batch, 2))
+        for ours, theirs in zip((mean, probabilities), exact, strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=5 / shots**0.5 if shots else 1e-12)
+
+
+def test_a_batch_of_one_keeps_its_axis_with_shots():
+    def circuit(angles):
+        qml.RX(angles, 0)
+        return qml.probs([0]), qml.expval(qml.Z(0)), qml.sample(wires=0), qml.counts(wires=0)
+
+    results = qml.QNode(circuit, BatchDevice(), shots=10)(np.ones(1))
+    assert [np.shape(result) for result in results] == [(1, 2), (1,), (1, 10, 1), (1,)]
+
+
+def test_the_vector_jacobian_product_of_a_tape():
+    gates = [qml.RX(np.array([0.1, 0.2]), 0), qml.RX(0.4, 0)]
+    tape = qml.tape.QuantumScript(gates, [qml.expval(qml.Z(0)), qml.probs([0])])
+    by_inputs, by_weight = BatchDevice().compute_vjp(tape, (np.array([1.0, 2]), np.ones((2, 2))))
+    np.testing.assert_allclose(by_inputs, -np.sin([0.5, 0.6]) * [1, 2])
+    assert by_weight == pytest.approx(by_inputs.sum())
+
+
+def test_the_global_seed_comes_from_numpy_s_global_generator(monkeypatch):
+    monkeypatch.setattr(np.random, "randint", lambda _: 7)
+    found = [qml.QNode(rotate, BatchDevice(seed=seed), shots=1000)(1.0) for seed in ("global", 7)]
+    assert found[0] == found[1]
+
+
 def test_a_bad_seed_is_named():
     with pytest.raises(TypeError, match="seed must be None, an int"):
-        qml.device("qnn.batch", seed="global")
+        qml.device("qnn.batch", seed="local")
 
 
 @pytest.mark.conformance

@@ -5,14 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pennylane as qml
+from autograd import builtins, make_vjp
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
 from pennylane.math import Interface
 
 from pl_qnn._checks import RandomState, check_random_state
-from pl_qnn.simulators._batch.device._execution import execute, vector_jacobian_product
-from pl_qnn.simulators._batch.device._preprocess import NAME, adjoint_obstacle, pipeline
+from pl_qnn.simulators._batch.device._execution import execute
+from pl_qnn.simulators._batch.device._preprocess import NAME, prepare
+
+_OWN_METHODS = ("best", "adjoint", "backprop", "device")
 
 
 @simulator_tracking
@@ -21,7 +25,7 @@ class BatchDevice(Device):
     """A state-vector simulator for small circuits on large batches: ``qml.device("qnn.batch")``.
 
     It runs a broadcast circuit on all its samples at once, and differentiates it by one adjoint
-    sweep under autograd and PyTorch. With shots, under JAX and for higher derivatives,
+    sweep, under autograd, PyTorch and JAX and under their transforms. With shots,
     ``diff_method="best"`` means the parameter-shift rule.
 
     Parameters
@@ -30,8 +34,8 @@ class BatchDevice(Device):
         By default, whichever wires a circuit uses.
     shots : int or sequence of int, optional
         PennyLane prefers that you give these to the QNode.
-    seed : int, Generator or RandomState, optional
-        Fixes the shots. NumPy's global generator is never used.
+    seed : int, Generator, RandomState or "global", optional
+        Fixes the shots. Only ``"global"`` draws a seed from NumPy's global generator.
 
     Examples
     --------
@@ -49,11 +53,15 @@ class BatchDevice(Device):
     -2.318
     """
 
-    def __init__(self, wires: Any = None, *, shots: Any = None, seed: RandomState = None) -> None:
+    def __init__(
+        self, wires: Any = None, *, shots: Any = None, seed: RandomState | str = None
+    ) -> None:
         super().__init__(wires=wires, shots=shots)
+        if isinstance(seed, str) and seed == "global":
+            seed = int(np.random.randint(2**31))  # noqa: NPY002
         if not isinstance(seed, RandomState | np.integer):
             raise TypeError(
-                f"seed must be None, an int, a Generator or a RandomState; got {seed!r}."
+                f'seed must be None, an int, a Generator, a RandomState or "global"; got {seed!r}.'
             )
         self._rng = check_random_state(seed)
 
@@ -63,16 +71,11 @@ class BatchDevice(Device):
         return NAME
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """Whether the adjoint method applies. It yields vector-Jacobian products only."""
+        """Whether the device differentiates the circuit itself, which it does without shots."""
         if execution_config is None:
             return True
-        return (
-            execution_config.gradient_method in ("best", "adjoint", "device")
-            and execution_config.derivative_order == 1
-            # JAX asks for whole Jacobians, in a form that cannot hold a batch of angles.
-            and execution_config.interface not in (Interface.JAX, Interface.JAX_JIT)
-            and (circuit is None or adjoint_obstacle(circuit) is None)
-        )
+        is_exact = circuit is None or not circuit.shots
+        return is_exact and execution_config.gradient_method in _OWN_METHODS
 
     def supports_vjp(self, execution_config: Any = None, circuit: Any = None) -> bool:
         """The same as :meth:`supports_derivatives`."""
@@ -83,48 +86,45 @@ class BatchDevice(Device):
         config = config or ExecutionConfig()
         if (method := config.mcm_config.mcm_method) not in (None, "deferred"):
             raise DeviceError(f'mcm_method "{method}" is not supported on {NAME}; use "deferred".')
-        config = replace(config, mcm_config=replace(config.mcm_config, mcm_method="deferred"))
-        if not self.supports_derivatives(config, circuit):
-            return config
-        return replace(
-            config,
-            gradient_method="adjoint",
-            use_device_gradient=True,
-            use_device_jacobian_product=True,
-            grad_on_execution=False,
-        )
+        changes = {"mcm_config": replace(config.mcm_config, mcm_method="deferred")}
+        is_exact = circuit is not None and not circuit.shots
+        if self.supports_derivatives(config, circuit) or (is_exact and not config.gradient_method):
+            # Only under this name does PennyLane hand over the framework's tensors, and keep out
+            # its callbacks, which allow neither vmap nor second derivatives.
+            changes |= {"gradient_method": "backprop", "use_device_gradient": True}
+            changes |= {"use_device_jacobian_product": False, "grad_on_execution": False}
+        elif config.interface == Interface.AUTOGRAD:
+            changes["convert_to_numpy"] = False  # these are arrays already, and copies cost time
+        return replace(config, **changes)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
-        """Decompose the gates that the kernels lack, and refuse what cannot be run."""
-        config = execution_config or ExecutionConfig()
-        differentiated = config.interface != Interface.NUMPY
-        return pipeline(self.wires, adjoint=differentiated and config.gradient_method == "adjoint")
+        """Decompose the gates that the device does not know, and refuse what cannot be run."""
+        traced = execution_config is not None and execution_config.gradient_method == "backprop"
+        transforms = qml.CompilePipeline()
+        transforms.add_transform(prepare, self.wires, traced)
+        return transforms
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
-        """Run preprocessed tapes."""
-        return tuple(execute(tape, self._rng) for tape in circuits)
+        """Run preprocessed tapes. Those that differ only in their parameters run as one batch."""
+        return execute(circuits, self._rng, self._count_sweep)
 
     def compute_vjp(
         self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
     ) -> tuple[Any, ...]:
         """For each preprocessed tape, a gradient for each of its trainable parameters."""
-        products = [
-            vector_jacobian_product(tape, cotangent)
-            for tape, cotangent in zip(circuits, cotangents, strict=True)
-        ]
-        if execution_config is not None and execution_config.interface == Interface.TORCH:
-            return tuple(map(_for_torch, products))
-        return tuple(products)
 
+        def product(tape: Any, cotangent: Any) -> tuple[np.ndarray, ...]:
+            def results(parameters: Any) -> Any:
+                bound = tape.bind_new_parameters(list(parameters), tape.trainable_params)
+                (found,) = execute([bound], self._rng, lambda: None)
+                return builtins.tuple(found) if isinstance(found, tuple) else found
 
-class _Ragged(tuple[np.ndarray, ...]):
-    """Arrays of several shapes. PennyLane's PyTorch interface calls ``np.squeeze`` on the lot."""
+            start = tuple(1.0 * np.asarray(each) for each in tape.get_parameters())
+            return make_vjp(results)(start)[0](cotangent)
 
-    def squeeze(self) -> np.ndarray:
-        return np.empty(len(self))
+        return tuple(map(product, circuits, cotangents))
 
-
-def _for_torch(gradients: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-    """PyTorch's complex gradients are the conjugates of autograd's."""
-    conjugates = tuple(gradient.conj() for gradient in gradients)
-    return _Ragged(conjugates) if len(conjugates) > 1 else conjugates
+    def _count_sweep(self) -> None:
+        if self.tracker.active:
+            self.tracker.update(vjp_batches=1, vjps=1)
+            self.tracker.record()

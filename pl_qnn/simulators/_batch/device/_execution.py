@@ -1,156 +1,162 @@
-"""The results of one tape, and their vector-Jacobian product.
+"""Running tapes: those of one structure as one batch, and in the framework that they came in."""
 
-Exact expectation values come from the kernels. Any other measurement is PennyLane's own function
-of the final kets, and autograd pulls its cotangent back to them.
-"""
-
-from collections.abc import Sequence
-from functools import partial
-from math import prod
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from itertools import compress
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from autograd import make_vjp
-from pennylane.devices.qubit import measure, measure_final_state
-from pennylane.measurements import ExpectationMP, ProbabilityMP, SampleMP, StateMP
-from pennylane.tape import QuantumScript
+import pennylane as qml
+from pennylane import measurements as kinds
+from pennylane.devices.qubit import measure
 
-from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.simulators._batch._simulator import Batch, Evolved, Gradient, Simulator
-from pl_qnn.simulators._batch._tables import from_blocks, to_blocks
-from pl_qnn.simulators._batch.device._circuit import Circuit
+from pl_qnn.bridges._call import OutputRow, RowFunction, apply
+from pl_qnn.circuits._gate import is_tensor, spell
+from pl_qnn.simulators._batch.device._reading import Reading, read
+from pl_qnn.simulators._batch.device._reference import reference
+from pl_qnn.simulators._batch.device._simulation import TapeSimulation, map_results
 
-_KETS_TO_MEASURE = 4  # copies that PennyLane's measurements make, roughly
+_MAX_ROWS_TO_MERGE = 16  # a larger batch runs as fast by itself, and keeps its shared angles
+_TAKE_BATCHES = {
+    *(kinds.ExpectationMP, kinds.VarianceMP, kinds.ProbabilityMP, kinds.SampleMP, kinds.CountsMP),
+    *(kinds.StateMP, kinds.DensityMatrixMP, kinds.PurityMP, kinds.VnEntropyMP, kinds.MutualInfoMP),
+}
 
 
-def execute(tape: Any, rng: np.random.Generator) -> Any:
-    """The tape's results, nested as PennyLane expects them."""
-    native, others = _sort_measurements(tape)
-    circuit = Circuit(tape, [tape.measurements[index].obs for index in native])
-    simulator, batched = circuit.simulator, circuit.is_batched
-    extra_kets = _KETS_TO_MEASURE if others else 0
-    _require_room(tape, simulator.n_wires, circuit.n_samples)
-    rest = QuantumScript(
-        [], [circuit.on_own_wires(tape.measurements[i]) for i in others], tape.shots
+@qml.QueuingManager.stop_recording()
+def execute(
+    tapes: Sequence[Any], rng: np.random.Generator, on_sweep: Callable[[], None]
+) -> tuple[Any, ...]:
+    """The tapes' results, nested as PennyLane expects them. Each adjoint sweep is reported."""
+    seen: dict[int, Any] = {}
+    readings = [read(tape, seen) for tape in tapes]
+    groups = defaultdict(list)
+    for index, (tape, reading) in enumerate(zip(tapes, readings, strict=True)):
+        may_merge = (
+            len(tapes) > 1 and reading.values and (reading.n_rows or 1) <= _MAX_ROWS_TO_MERGE
+        )
+        measured = may_merge and tuple([_key(each, seen) for each in tape.measurements])
+        groups[
+            (reading.circuit, reading.n_rows, tape.shots, measured) if may_merge else index
+        ].append(index)
+    results = {}
+    for indices in groups.values():
+        first, size = readings[indices[0]], readings[indices[0]].n_rows
+        merged = _merge([readings[index] for index in indices]) if len(indices) > 1 else first
+        found = _run(merged, tapes[indices[0]], rng, on_sweep)
+        for position, index in enumerate(indices):
+            rows = position if size is None else slice(position * size, (position + 1) * size)
+            is_whole = size is not None and len(indices) == 1
+            results[index] = found if is_whole else map_results(itemgetter(rows), found)
+    return tuple(results[index] for index in range(len(tapes)))
+
+
+def _key(measurement: Any, seen: dict[int, Any]) -> Hashable:
+    """Equal for measurements that one batch can serve."""
+    if not _is_plain(measurement):
+        return object()
+    if id(measurement) not in seen:
+        key = spell(measurement.obs), measurement.hash
+        seen[id(measurement)] = key if measurement.mv is None else id(measurement)
+    return seen[id(measurement)]
+
+
+def _is_plain(measurement: Any) -> bool:
+    """Whether it is one of PennyLane's measurements of a batch, and holds nothing to train."""
+    data = () if measurement.obs is None else measurement.obs.data
+    return type(measurement) in _TAKE_BATCHES and not any(map(is_tensor, data))
+
+
+def _merge(readings: Sequence[Reading]) -> Reading:
+    """One batch with the rows of all. A value that they all have stays shared."""
+    first, size = readings[0], readings[0].n_rows or 1
+    values, by_row = [], []
+    columns = zip(*(zip(each.values, each.by_row, strict=True) for each in readings), strict=True)
+    for column in columns:
+        value, flag = column[0]
+        by_row.append(flag or not by_row or any(other is not value for other, _ in column))
+        if not by_row[-1]:
+            values.append(value)
+        elif size == 1 and not any(flag or is_tensor(other) for other, flag in column):
+            values.append(np.array([other for other, _ in column]))
+        else:
+            parts = [v if flag else qml.math.stack([v] * size) for v, flag in column]
+            values.append(qml.math.concatenate(parts))
+    return first._replace(values=values, by_row=tuple(by_row))
+
+
+def _run(
+    reading: Reading, tape: Any, rng: np.random.Generator, on_sweep: Callable[[], None]
+) -> Any:
+    """The tape's results for the reading's values, each with a first axis that counts the rows."""
+    circuit, places, values, by_row = reading
+    measurements = tape.measurements
+    if any(label != place for label, place in places.items()):
+        measurements = [each.map_wires(places) for each in measurements]
+    if tape.shots:
+        arrays = [np.asarray(value) for value in qml.math.unwrap(values)]
+        return TapeSimulation(circuit, arrays, by_row, measurements, tape.shots).sampled(rng)
+    is_plain = [_is_plain(each) for each in measurements]
+    inside = [each for each, flag in zip(measurements, is_plain, strict=True) if flag]
+    outputs = _differentiable(
+        reading, inside if all(is_plain) else [*inside, qml.state()], on_sweep
     )
-    parts = []
-    # Which shots a seed gives depends on the chunks, so those must not depend on the threads.
-    for rows in simulator.chunks(circuit.n_samples, 0, extra_kets, threaded=not tape.shots):
-        batch = circuit.batch(rows)
-        evolved = simulator.forward(batch)
-        kets = _final_kets(simulator, batch, evolved, batched) if others else None
-        if tape.shots:
-            parts.append(measure_final_state(rest, kets, batched, rng=rng))
-            continue
-        values = evolved.expectations.T if batched else evolved.expectations[0]
-        results = dict(zip(native, values, strict=True))
-        results |= {
-            index: measure(each, kets, batched) for index, each in zip(others, rest, strict=True)
-        }
-        ordered = tuple(results[index] for index in sorted(results))
-        parts.append(ordered[0] if len(ordered) == 1 else ordered)
-    return _join(parts)
+    if not all(is_plain):  # the framework itself computes those from the state
+        batched = reading.n_rows is not None
+        kets = qml.math.reshape(outputs.pop(), (-1,) * batched + (2,) * circuit.n_wires)
+        for index in np.flatnonzero(np.logical_not(is_plain)):
+            result = measure(measurements[index], kets, batched)
+            outputs.insert(
+                index,
+                qml.math.reshape(result, (len(kets), *np.shape(result)[1:]))
+                if batched
+                else [result],
+            )
+    return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
 
-def vector_jacobian_product(tape: Any, cotangents: Any) -> tuple[np.ndarray, ...]:
-    """A gradient for each trainable parameter, in its shape. Complex ones are as in autograd."""
-    trainable, parameters = tape.trainable_params, tape.get_parameters(trainable_only=False)
-    native, others = _sort_measurements(tape)
-    circuit = Circuit(tape, [tape.measurements[index].obs for index in native])
-    simulator, batched = circuit.simulator, circuit.is_batched
-    cotangents = [cotangents] if len(tape.measurements) == 1 else cotangents
-    weights = np.reshape([cotangents[index] for index in native], (-1, circuit.n_samples)).T
+def _differentiable(
+    reading: Reading, measurements: Sequence[Any], on_sweep: Callable[[], None]
+) -> list[Any]:
+    """Exact results that the values' framework can differentiate, compile and map."""
+    circuit, _, values, by_row = reading
+    tensors = list(filter(is_tensor, values))
+    if not tensors:
+        return TapeSimulation(circuit, values, by_row, measurements).exact()
+    framework = qml.math.get_interface(*tensors)
+    # Plain numbers that all rows share go around the framework, which might round them.
+    is_passed = [flag or is_tensor(value) for value, flag in zip(values, by_row, strict=True)]
+    constants = [None if flag else value for value, flag in zip(values, is_passed, strict=True)]
 
-    preparation, by_sample = circuit.prepares(trainable), circuit.varies_by_sample(trainable)
-    first_step = 0 if by_sample or preparation else simulator.first_shared_step
-    total = Gradient(circuit.n_samples, simulator, by_sample)
-    d_amplitudes = np.zeros(preparation.amplitudes.shape if preparation else 0, dtype=complex)
-    measurements = [circuit.on_own_wires(tape.measurements[index]) for index in others]
-    for rows in simulator.chunks(circuit.n_samples, 0, 2 * _KETS_TO_MEASURE if others else 0):
-        batch = circuit.batch(rows)
-        evolved = simulator.forward(batch)
-        bras, d_phase = np.zeros_like(evolved.kets) if preparation else None, np.zeros(1)
-        if others:
-            seeds = [cotangents[index][rows] if batched else cotangents[index] for index in others]
-            bras, d_phase = _pull_back(simulator, batch, evolved, batched, measurements, seeds)
-        gradients = simulator.backward(evolved, weights[rows], first_step, bras)
-        total.add(rows, gradients + d_phase * simulator.gates.phases if others else gradients)
-        if preparation and bras is not None:
-            d_kets = simulator.initial_cotangent(bras, len(gradients))[:, preparation.places]
-            if len(d_amplitudes) == 1:
-                d_amplitudes += d_kets.sum(axis=0).conj()
-            else:
-                d_amplitudes[rows] = d_kets.conj()
+    def fill(items: Sequence[Any], others: Sequence[Any]) -> tuple[Any, ...]:
+        remaining = iter(items)
+        return tuple(
+            next(remaining) if flag else x for x, flag in zip(others, is_passed, strict=True)
+        )
 
-    found = circuit.by_parameter("shared", total.d_shared)
-    if total.d_sample is not None:
-        found |= circuit.by_parameter("sample", total.d_sample)
-    if preparation:
-        d_amplitudes = d_amplitudes.reshape(np.shape(parameters[0]))
-        found[0] = d_amplitudes if np.iscomplexobj(parameters[0]) else d_amplitudes.real
-    # The rest are constants that PennyLane's tensors mark as trainable by default.
-    return tuple(found[i] if i in found else np.zeros(np.shape(parameters[i])) for i in trainable)
+    falses = [False] * len(values)
 
+    def evaluate(arguments: Sequence[np.ndarray], flags: Sequence[bool]) -> Any:
+        simulation = TapeSimulation(
+            circuit, fill(arguments, constants), fill(flags, falses), measurements
+        )
 
-def _sort_measurements(tape: Any) -> tuple[list[int], list[int]]:
-    """The indices of those that the kernels measure, and of the others."""
-    native: list[int] = []
-    others: list[int] = []
-    for index, measurement in enumerate(tape.measurements):
-        exact = not tape.shots and type(measurement) is ExpectationMP
-        dense = measurement.obs is not None and measurement.obs.name != "SparseHamiltonian"
-        (native if exact and dense else others).append(index)
-    return native, others
+        def pull_back(cotangents: Sequence[np.ndarray], wanted: Sequence[bool]) -> list[Any]:
+            on_sweep()
+            return list(compress(simulation.pull_back(cotangents, fill(wanted, falses)), is_passed))
 
+        return simulation.exact(), pull_back
 
-def _require_room(tape: Any, n_wires: int, n_samples: int) -> None:
-    """Refuse results that would not fit. Real ones are held twice while their chunks are joined."""
-    shapes = [
-        measurement.shape(shots, n_wires)
-        for measurement in tape.measurements
-        for shots in tape.shots or [None]
-        if isinstance(measurement, ProbabilityMP | SampleMP | StateMP)
+    def in_framework(arguments: Sequence[Any], flags: Sequence[bool]) -> list[Any]:
+        return reference(
+            circuit, measurements, framework, fill(arguments, constants), fill(flags, falses)
+        )
+
+    rows = [
+        OutputRow(m.shape(None, circuit.n_wires), m.numeric_type is complex) for m in measurements
     ]
-    size = n_samples * sum(map(prod, shapes))
-    require_memory(
-        COMPLEX_BYTES * size,
-        f"Results of {size:,} numbers",
-        "Measure fewer wires, or use a smaller batch.",
+    function = RowFunction(evaluate, rows, (True,) * sum(is_passed), in_framework)
+    return apply(
+        framework, function, [*compress(values, is_passed)], [*compress(by_row, is_passed)]
     )
-
-
-def _final_kets(simulator: Simulator, batch: Batch, evolved: Evolved, batched: bool) -> np.ndarray:
-    """With an axis for each wire, as PennyLane has them."""
-    kets = from_blocks(evolved.kets, len(evolved.expectations)) * simulator.phase_factors(batch)
-    return kets.reshape((-1,) * batched + (2,) * simulator.n_wires)
-
-
-def _pull_back(
-    simulator: Simulator,
-    batch: Batch,
-    evolved: Evolved,
-    batched: bool,
-    measurements: Sequence[Any],
-    cotangents: Sequence[Any],
-) -> tuple[np.ndarray, np.ndarray]:
-    """The bras that start the adjoint sweep, and the derivative ``(n, 1)`` by the global phase."""
-    kets = _final_kets(simulator, batch, evolved, batched)
-    d_kets = np.zeros_like(kets)  # the loss changes by Re sum(d_kets * change of kets)
-    for measurement, cotangent in zip(measurements, cotangents, strict=True):
-        pull_back, _ = make_vjp(partial(measure, measurement, is_state_batched=batched))(kets)
-        d_kets += pull_back(np.asarray(cotangent))
-    kets, d_kets = kets.reshape(-1, simulator.size), d_kets.reshape(-1, simulator.size)
-    bras = to_blocks((d_kets * simulator.phase_factors(batch)).conj() / 2)
-    return bras, -(d_kets * kets).imag.sum(axis=1, keepdims=True)
-
-
-def _join(parts: Sequence[Any]) -> Any:
-    """The results of the chunks, as those of one batch."""
-    if len(parts) == 1:
-        return parts[0]
-    if isinstance(parts[0], tuple):
-        return tuple(map(_join, zip(*parts, strict=True)))
-    if isinstance(parts[0], list):  # of counts
-        return [counts for part in parts for counts in part]
-    # With shots, PennyLane drops the batch axis of a last chunk of one sample.
-    return np.concatenate([np.reshape(part, (-1, *parts[0].shape[1:])) for part in parts])

@@ -2,112 +2,98 @@
 
 from typing import Any
 
-import numpy as np
 import pennylane as qml
-from autograd.tracer import isbox
 from pennylane.devices import default_qubit, preprocess
 from pennylane.exceptions import DeviceError
-from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP, StateMeasurement
+from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 
-from pl_qnn.simulators._batch._lowering import is_native
-from pl_qnn.simulators._batch.device._layouts import layout_of
+from pl_qnn.circuits._gate import NAMED_GATES, PREPARATIONS, can_rebind, is_tensor
+from pl_qnn.circuits._lowering import MAX_MATRIX_WIRES, ROTATIONS
 
 NAME = "qnn.batch"
 
-# Where PennyLane's graph-based decomposition is switched on, it aims for these.
-_TARGET_GATES = {
-    *("RX", "RY", "RZ", "Rot", "PhaseShift", "GlobalPhase", "MultiRZ", "PauliRot"),
-    *("IsingXX", "IsingYY", "IsingZZ", "Identity", "PauliX", "PauliY", "PauliZ", "Hadamard"),
-    *("S", "T", "SX", "CNOT", "CY", "CZ", "SWAP", "Toffoli", "QubitUnitary"),
+# The lowering takes these apart once, where PennyLane would do so on every call.
+_WHOLE = {
+    *NAMED_GATES,
+    *(getattr(qml, name) for name in ROTATIONS),
+    *(qml.Rot, qml.CRX, qml.CRY, qml.CRZ, qml.Barrier, qml.WireCut),
+    *(qml.BasisState, qml.BasisEmbedding, qml.AngleEmbedding, qml.IQPEmbedding),
+    *(qml.BasicEntanglerLayers, qml.StronglyEntanglingLayers),
 }
+# Where PennyLane's graph-based decomposition is switched on, it aims for these.
+_TARGET_GATES = {*(kind.__name__ for kind in NAMED_GATES), *ROTATIONS, "Rot", "QubitUnitary"}
 
 
-def pipeline(wires: Any, *, adjoint: bool) -> Any:
-    """The transforms that turn any tape into ones that the device can run."""
-    transforms = qml.CompilePipeline()
-    transforms.add_transform(qml.defer_measurements, allow_postselect=False)
-    transforms.add_transform(
-        preprocess.decompose,
-        stopping_condition=_is_accepted,
-        device_wires=wires,
-        target_gates=_TARGET_GATES,
-        name=NAME,
-    )
-    transforms.add_transform(preprocess.device_resolve_dynamic_wires, wires, allow_resets=False)
-    transforms.add_transform(preprocess.validate_device_wires, wires, name=NAME)
-    transforms.add_transform(
+@qml.transform
+def prepare(tape: Any, wires: Any, traced: bool) -> Any:
+    """Turn any tape into ones that the device can run.
+
+    It is one transform that skips what it can, because parameter shift sends many tapes through it.
+    """
+    if not _WHOLE.issuperset(map(type, tape.operations)) or any(
+        m.mv is not None for m in tape.measurements
+    ):
+        tape = _with_known_gates(tape, wires)
+    tape = _step(preprocess.validate_device_wires, tape, wires, name=NAME)
+    tape = _step(
         preprocess.validate_measurements,
+        tape,
         analytic_measurements=default_qubit.accepted_analytic_measurement,
         sample_measurements=default_qubit.accepted_sample_measurement,
         name=NAME,
     )
-    if adjoint:
-        transforms.add_transform(_validate_adjoint)
-    transforms.add_transform(_split_unbatchable)
-    return transforms
-
-
-def adjoint_obstacle(tape: Any) -> str | None:
-    """What keeps the adjoint method from differentiating this tape, if anything."""
-    if tape.shots:
-        return "shots"
-    for measurement in tape.measurements:
-        observable = measurement.obs
-        if not isinstance(measurement, StateMeasurement):
-            return f"the measurement {measurement}"
-        if observable is not None and observable.name == "SparseHamiltonian":
-            return "a SparseHamiltonian"
-        if observable is not None and _is_traced(observable):
-            return f"the trainable observable {observable.name}"
-    for op in tape.operations:
-        if op.name == "QubitUnitary" and _is_traced(op):
-            return "a trainable QubitUnitary"
-    return None
-
-
-def _is_traced(op: Any) -> bool:
-    """Whether a gradient is being taken through the operator. PennyLane's tensors only claim so."""
-    return any(
-        isbox(data) or (not isinstance(data, np.ndarray) and getattr(data, "requires_grad", False))
-        for data in op.data
-    )
-
-
-def _is_accepted(op: Any) -> bool:
-    if op.name == "QubitUnitary":  # PennyLane's decomposition of it is slow and not always exact
-        return op.has_matrix
-    if not op.data:
-        return is_native(op, "fixed")
-    if is_native(op) or layout_of(op) is not None:
-        return True
-    if not op.has_matrix or _is_traced(op) or op.name == "Projector":
-        return False
-    batched = op.batch_size is not None
-    if op.has_decomposition and all(qml.math.ndim(data) <= batched for data in op.data):
-        return False  # as rotations, its angles can change without new tables
-    return batched or is_native(op, "fixed")
-
-
-@qml.transform
-def _validate_adjoint(tape: Any) -> Any:
-    if obstacle := adjoint_obstacle(tape):
+    if traced and tape.shots and any(map(is_tensor, tape.get_parameters(trainable_only=False))):
         raise DeviceError(
-            f"The adjoint method of {NAME} is not supported with {obstacle}. "
+            f"The adjoint method of {NAME} is not supported with shots. "
             'Use diff_method="parameter-shift".'
         )
-    return (tape,), preprocess.null_postprocessing
-
-
-@qml.transform
-def _split_unbatchable(tape: Any) -> Any:
-    """A tape for each sample, where matrices differ by sample or shadows are measured."""
     shadows = any(isinstance(m, ClassicalShadowMP | ShadowExpvalMP) for m in tape.measurements)
-    if (shadows and tape.batch_size is not None) or any(map(_is_batched_matrix, tape.operations)):
+    if shadows and tape.batch_size is not None:
         return qml.transforms.broadcast_expand(tape)
     return (tape,), preprocess.null_postprocessing
 
 
-def _is_batched_matrix(op: Any) -> bool:
-    if not op.data or is_native(op) or isinstance(op, qml.operation.StatePrepBase):
+def _step(transform: Any, tape: Any, *arguments: Any, **options: Any) -> Any:
+    """One of PennyLane's transforms that make one tape and leave its results alone."""
+    return transform.tape_transform(tape, *arguments, **options)[0][0]
+
+
+@qml.QueuingManager.stop_recording()
+def _with_known_gates(tape: Any, wires: Any) -> Any:
+    tape = _step(qml.defer_measurements, tape, allow_postselect=False)
+    first, used = set(), set()  # the preparations of wires that are still in |0>
+    for op in tape.operations:
+        if isinstance(op, PREPARATIONS) and used.isdisjoint(op.wires):
+            first.add(id(op))
+        used.update(op.wires)
+    tape = _step(
+        preprocess.decompose,
+        tape,
+        stopping_condition=lambda op: id(op) in first or _is_whole(op) or _has_small_matrix(op),
+        skip_initial_state_prep=False,
+        device_wires=wires,
+        target_gates=_TARGET_GATES,
+        name=NAME,
+    )
+    operations = [
+        op
+        if id(op) in first or _is_whole(op) or can_rebind(op)
+        else qml.QubitUnitary(op.matrix(), op.wires)
+        for op in tape.operations
+    ]
+    tape = tape.copy(operations=operations)
+    return _step(preprocess.device_resolve_dynamic_wires, tape, wires, allow_resets=False)
+
+
+def _is_whole(op: Any) -> bool:
+    if isinstance(op, qml.allocation.Allocate | qml.allocation.Deallocate):
+        return True
+    return type(op) in _WHOLE or vars(type(op)).get("_has_linear_angles", False)
+
+
+def _has_small_matrix(op: Any) -> bool:
+    if not op.has_matrix or op.name == "Projector":
         return False
-    return layout_of(op) is None and op.batch_size is not None
+    return (
+        len(op.wires) <= MAX_MATRIX_WIRES or op.name == "QubitUnitary" or not op.has_decomposition
+    )

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.circuits import Circuit, Lowering, Numbers, cached
-from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter
-from pl_qnn.circuits._lowering import ROTATIONS, is_wanted
-from pl_qnn.simulators._batch._terms import PAULIS
+from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._expression import Numbers
+from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, takes_complex
+from pl_qnn.circuits._lowering import ROTATIONS, Lowering, is_wanted
 from pl_qnn.storage._probes import probe_numbers
 
+_PAULIS = [np.eye(2), *(pauli.compute_matrix() for pauli in (qml.X, qml.Y, qml.Z))]
 _KET_SHIFT = 0.5  # large, to stand out from shot noise; under 1, so that no shifted ket is zero
 
 # A parameter's shifted numbers (n, size); which of them it tells about; and the factors, which
@@ -39,8 +40,9 @@ class Shift(NamedTuple):
 
 def has_rule(gate: Gate) -> bool:
     """Whether the gate can be differentiated exactly without taking it apart."""
-    is_known = gate.op.name == "QubitUnitary" and all(p.is_complex for p in gate.open)
-    return is_known or isinstance(gate.op, PREPARATIONS) or _spectrum(gate) is not None
+    return (
+        takes_complex(gate.op) or isinstance(gate.op, PREPARATIONS) or _spectrum(gate) is not None
+    )
 
 
 def shifts(
@@ -60,7 +62,7 @@ def shifts(
                 pass
             elif isinstance(gate.op, PREPARATIONS) and used.isdisjoint(gate.op.wires):
                 terms = _ket_terms(values)
-            elif gate.op.name == "QubitUnitary" and parameter.is_complex:
+            elif takes_complex(gate.op):
                 terms = _matrix_terms(parameter, values, np.pi / 2 if exact else step)
             else:
                 spectrum = _spectrum(gate)
@@ -78,7 +80,7 @@ def shifts(
 def ket_gradient(
     measure: Callable[[np.ndarray], np.ndarray], kets: np.ndarray, cotangent: np.ndarray
 ) -> np.ndarray:
-    """``dL/dRe + i dL/dIm`` of first kets, for each row. ``measure`` runs the rows on other kets."""
+    """``dL/dRe + i dL/dIm`` of first kets, per row. ``measure`` runs the rows on other kets."""
     parameter = Parameter(kets.shape[1:], np.iscomplexobj(kets), True, True)
     gradient = np.zeros((len(cotangent), parameter.size))
     for shifted, columns, factors in _ket_terms(parameter.numbers(kets)):
@@ -104,7 +106,7 @@ def _matrix_terms(parameter: Parameter, values: np.ndarray, step: float) -> Iter
     These directions are orthogonal, and span all changes of a unitary but that of its phase.
     """
     unitaries, size = parameter.value(values), parameter.shape[0]
-    words = product([np.eye(2), *PAULIS.values()], repeat=size.bit_length() - 1)
+    words = product(_PAULIS, repeat=size.bit_length() - 1)
     for word, shift in product(islice(words, 1, None), (step, -step)):
         tangents = -1j * unitaries @ reduce(np.kron, word)
         shifted = np.cos(shift / 2) * unitaries + np.sin(shift / 2) * tangents
