@@ -20,9 +20,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quick", action="store_true", help="smaller runs that need no network and no MNIST")
     add("--out", type=Path, default="reproduction", metavar="DIR", help="default: %(default)s")
     add("--seed", type=int, default=0, metavar="S", help="fixes every run (default: %(default)s)")
-    add("--mnist", type=Path, metavar="DIR", help="MNIST's IDX files; a full run else downloads it")
+    add(
+        "--mnist",
+        type=Path,
+        metavar="DIR",
+        help="MNIST's IDX files; otherwise a full run downloads them",
+    )
     where = parser.add_mutually_exclusive_group().add_argument
-    where("--jobs", type=int, default=-1, metavar="N", help="processes (default: one a core)")
+    where("--jobs", type=int, default=-1, metavar="N", help="processes (default: one per core)")
     where("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
 
 
@@ -58,7 +63,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _settings(arguments: argparse.Namespace) -> Settings:
     if arguments.jobs < 1 and arguments.jobs != -1:
-        raise ValueError(f"--jobs must be at least 1, or -1 for one a core; got {arguments.jobs}.")
+        raise ValueError(
+            f"--jobs must be at least 1, or -1 for one per core; got {arguments.jobs}."
+        )
     return Settings(
         quick=arguments.quick,
         seed=check_integer("--seed", arguments.seed, minimum=0),

@@ -45,7 +45,10 @@ class FoldingObjective(Objective):
 
     @cached_property
     def _folded(self) -> _Folded | None:
-        """With pure targets the infidelity is linear in the network.
+        r"""With pure targets the cost of Beer et al. (their Eq. 3) is linear in the network:
+
+        .. math:: C = \frac{1}{N} \sum_{x=1}^N
+            \langle\phi^\text{out}_x| \rho^\text{out}_x |\phi^\text{out}_x\rangle.
 
         So the cotangents never change, and any number of pairs comes down to one pair for each
         matrix unit ``|i><j|``.

@@ -1,4 +1,4 @@
-"""The experiments of the four papers, a module a paper.
+"""The experiments of the four papers, one module per paper, and one of our own.
 
 Each is a function from :class:`Settings` to a :class:`Result`. ``pl-qnn reproduce`` runs them and
 writes their pictures, their numbers and a report.
@@ -9,7 +9,7 @@ writes their pictures, their numbers and a report.
 array([  0,  50, 100])
 """
 
-from pl_qnn.experiments import beer, heilman, liang, zhao
+from pl_qnn.experiments import beer, heilman, liang, ours, zhao
 from pl_qnn.experiments._result import Claim, Panel, Result, Series, Verdict
 from pl_qnn.experiments._settings import Settings
 
@@ -23,5 +23,6 @@ __all__ = [
     "beer",
     "heilman",
     "liang",
+    "ours",
     "zhao",
 ]

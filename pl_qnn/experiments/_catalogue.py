@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pl_qnn._checks import suggestion
-from pl_qnn.experiments import beer, heilman, liang, zhao
+from pl_qnn.experiments import beer, heilman, liang, ours, zhao
 from pl_qnn.experiments._result import Result
 from pl_qnn.experiments._settings import Settings
 
@@ -13,6 +13,7 @@ PAPERS = {
     "heilman": "Heilman, 2022",
     "liang": "Liang et al., arXiv:2012.07772",
     "zhao": "Zhao and Gao, arXiv:1912.12660",
+    "ours": "Our own experiment, from no paper",
 }
 
 
@@ -41,7 +42,7 @@ class Experiment(NamedTuple):
 
 EXPERIMENTS = [
     Experiment(getattr(module, name))
-    for module in (beer, heilman, liang, zhao)
+    for module in (beer, heilman, liang, zhao, ours)
     for name in module.__all__
 ]
 

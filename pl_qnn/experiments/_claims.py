@@ -1,4 +1,4 @@
-"""The rules that turn runs into verdicts. Each ``values`` holds one number a run."""
+"""The rules that turn runs into verdicts. Each ``values`` holds one number per run."""
 
 import numpy as np
 from scipy.special import stdtrit

@@ -14,11 +14,11 @@ _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKS = "os^Dv"
 _MOST_MARKED_POINTS = 25
 _PANEL_INCHES = (5.0, 3.5)
-_DOTS_AN_INCH = 110
+_DOTS_PER_INCH = 110
 
 
 def draw(title: str, panels: Sequence[Panel]) -> Any:
-    """A Matplotlib figure of the panels, two a row. Pyplot and its global state are not used."""
+    """A Matplotlib figure of the panels, two per row. Pyplot and its global state are not used."""
     from matplotlib.figure import Figure
 
     n_columns, n_rows = min(2, len(panels)), ceil(len(panels) / 2)
@@ -37,7 +37,7 @@ def draw(title: str, panels: Sequence[Panel]) -> Any:
 
 def png(title: str, panels: Sequence[Panel]) -> bytes:
     """The content of a PNG file."""
-    draw(title, panels).savefig(content := io.BytesIO(), format="png", dpi=_DOTS_AN_INCH)
+    draw(title, panels).savefig(content := io.BytesIO(), format="png", dpi=_DOTS_PER_INCH)
     return content.getvalue()
 
 

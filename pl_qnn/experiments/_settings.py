@@ -27,7 +27,7 @@ class Settings:
     mnist : path, optional
         A folder of MNIST's IDX files. Without it a full run downloads the data once.
     n_jobs : int, default 1
-        Worker processes; -1 is one for each core.
+        Worker processes; -1 is one per core.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers then do the runs in place of ``n_jobs``.
         If they have only one thread in all, joblib does the runs in this process.
@@ -54,7 +54,7 @@ class Settings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", check_integer("seed", self.seed, minimum=0))
         if check_integer("n_jobs", self.n_jobs, minimum=-1) == 0:
-            raise ValueError("n_jobs must be at least 1, or -1 for one on each core; got 0.")
+            raise ValueError("n_jobs must be at least 1, or -1 for one per core; got 0.")
         if not isinstance(self.quick, bool):
             raise TypeError(f"quick must be True or False; got {self.quick!r}.")
         for name in ("mnist", "cache"):

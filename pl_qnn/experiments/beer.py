@@ -133,7 +133,10 @@ def gradients(settings: Settings) -> Result:
 
 
 def _optimal_cost(n_pairs: np.ndarray, n_test_pairs: int, dimension: int) -> np.ndarray:
-    """Eq. E1: the expected cost of the best guess at a gate, given its first ``n_pairs``."""
+    r"""Eq. E1: the expected cost of the best guess at a gate, from :math:`n` of :math:`N` pairs.
+
+    .. math:: C = \frac{n}{N} + \frac{N - n}{N D (D + 1)} \left(D + \min(n^2 + 1, D^2)\right)
+    """
     known = n_pairs / n_test_pairs
     trace_squared = np.minimum(n_pairs**2 + 1, dimension**2)
     return known + (1 - known) * (dimension + trace_squared) / (dimension * (dimension + 1))
@@ -184,5 +187,5 @@ def _update_sizes(settings: Settings, x: list[int], networks: list[list[int]]) -
 def _no_decay(subject: str, unit: str, series: Series, *, ours: bool = False) -> Claim:
     means = series.values.mean(axis=0)
     factor = np.exp(np.polyfit(series.x, np.log(means), 1)[0])
-    measured = f"a factor of {factor:.2f} a {unit}, from {means[0]:.2g} to {means[-1]:.2g}"
+    measured = f"a factor of {factor:.2f} per {unit}, from {means[0]:.2g} to {means[-1]:.2g}"
     return judged(f"{subject} does not shrink exponentially.", measured, factor >= 0.8, ours=ours)

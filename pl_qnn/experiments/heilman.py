@@ -146,7 +146,10 @@ def _curve(label: str, values: np.ndarray) -> Series:
 
 
 def _lost_overlap(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """His rule as a loss: its gradient is minus the target."""
+    r"""His rule (section 1.4) as a loss, whose gradient is minus the target :math:`\tau`.
+
+    .. math:: L = 1 - \operatorname{tr}(\rho^\text{out} \tau)
+    """
     return 1 - anp.real(anp.sum(outputs * targets.conj(), axis=(1, 2)))
 
 

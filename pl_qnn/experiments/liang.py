@@ -156,7 +156,15 @@ def figure_13(settings: Settings) -> Result:
 
 
 def _learner(name: str, eta: float) -> Learner:
-    """The paper's network of this name, such as ``2-(3)-3*-2``, at the paper's ``eta``."""
+    r"""The paper's network of this name, such as ``2-(3)-3*-2``, at the paper's ``eta``.
+
+    With :math:`t` shortcuts that add two states, the paper's cost (section 4.2) is
+
+    .. math:: C = \frac{1}{2^t N} \sum_x \langle\phi^\text{out}_x|\rho^\text{out}_x|
+        \phi^\text{out}_x\rangle,
+
+    and its update (Eqs. 2 to 12) lacks that :math:`2^{-t}`. So we train at :math:`2^t \eta`.
+    """
     layers = name.split("-")
     shortcuts = tuple(
         (index - 1 - layers[index - 1].endswith(")"), index)

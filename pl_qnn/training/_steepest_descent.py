@@ -10,10 +10,19 @@ from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 @register("SteepestDescent")
 @dataclass(frozen=True)
 class SteepestDescent(Optimizer):
-    """The papers' training round, exactly: ``U <- expm(-epsilon * eta * 2**a * G) @ U``.
+    r"""The training round of `Beer et al. <https://arxiv.org/abs/1902.10445>`__, exactly.
 
-    ``G`` is the perceptron's gradient and ``a`` the number of qubits that its layer reads. Angles
-    and other numbers take a plain gradient step of ``epsilon * eta``.
+    Each dense perceptron moves as in their Fig. 2 and Eq. B4:
+
+    .. math::
+
+        U^l_j \to e^{i \epsilon K^l_j} U^l_j, \qquad
+        K^l_j = i \eta \frac{2^{m_{l-1}}}{N} \sum_{x=1}^N \operatorname{tr}_\text{rest} M^l_j(x).
+
+    Here :math:`m_{l-1}` is the number of qubits that layer :math:`l` reads, and the mean of
+    :math:`\operatorname{tr}_\text{rest} M^l_j` is the gradient that :func:`value_and_grad` gives.
+    :doc:`/theory/dissipative` defines it. For qudits, their number of levels replaces the 2.
+    Angles and other numbers take a plain gradient step of :math:`\epsilon \eta`.
 
     Parameters
     ----------

@@ -64,12 +64,13 @@ class Channel:
     def forward(self, inputs: np.ndarray) -> list[np.ndarray]:
         r"""The states of all layers, the inputs first and the outputs last.
 
-        Layer :math:`l` is a channel (Beer et al., Eqs. 2 and B1; Heilman, section 1.2):
+        Layer :math:`l` is a channel (Beer et al., Eqs. 2 and B3; Heilman, section 1.2):
 
         .. math:: \rho^l = \mathcal{E}^l(\rho^{l-1}) = \operatorname{tr}_{l-1} \left(
             U^l (\rho^{l-1} \otimes |0\rangle\langle 0|_l) U^{l\dagger} \right).
 
-        A shortcut from layer :math:`s` (Liang et al.), with :math:`R` for resizing, makes it
+        A shortcut from layer :math:`s` (Liang et al., section 4.1), with :math:`R` for resizing,
+        makes it
 
         .. math:: \rho^l = (1 - p)\, \mathcal{E}^l(\rho^{l-1}) + p\, R(\rho^s).
         """
@@ -87,7 +88,7 @@ class Channel:
     ) -> Any:
         r"""Carry the cotangent of the outputs back through the adjoint channels.
 
-        That is the backward pass of Beer et al. (their Eq. 4) and of Heilman (section 1.4.1):
+        That is the backward pass of Beer et al. (their Eq. D4) and of Heilman (section 1.4.1):
 
         .. math:: \sigma^{l-1} = \mathcal{F}^l(\sigma^l) = \operatorname{tr}_l \left(
             (\mathbb{1} \otimes |0\rangle\langle 0|_l) \,
