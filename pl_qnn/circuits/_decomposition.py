@@ -64,8 +64,14 @@ def _traced(graph: Graph, placed: Placed, rule: Callable[[Gate, list[Any]], Any]
 
 
 def _own(gate: Gate, values: list[Any]) -> list[Any]:
-    """PennyLane's decomposition."""
-    return gate.bind(values).decomposition()
+    return _parts(gate.bind(values))
+
+
+def _parts(op: Any) -> list[Any]:
+    """PennyLane's decomposition, but for a diagonal, which is linear in its entries as a matrix."""
+    if isinstance(op, qml.DiagonalQubitUnitary):
+        return [qml.QubitUnitary(np.diag(op.data[0]), op.wires)]
+    return op.decomposition()
 
 
 def _commuting(gate: Gate, values: list[Any]) -> list[Any]:
@@ -89,7 +95,7 @@ def _controlled(gate: Gate, values: list[Any]) -> list[Any]:
     op = gate.bind(values)
     if not isinstance(op, qml.ops.Controlled):
         raise Untraceable
-    return [qml.ctrl(part, op.control_wires, op.control_values) for part in op.base.decomposition()]
+    return [qml.ctrl(part, op.control_wires, op.control_values) for part in _parts(op.base)]
 
 
 def _bits(gate: Gate, values: list[Any]) -> list[Any]:

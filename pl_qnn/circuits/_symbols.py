@@ -5,13 +5,13 @@ does, or spoils the trace, as ``float`` does.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from math import prod
 from numbers import Number
 from typing import Any, NoReturn
 
 import autoray
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from pl_qnn.circuits._graph import FUNCTIONS, TESTS, Graph, is_recording, spoil
 
@@ -28,8 +28,6 @@ class _Recorded:
     """Turns NumPy's functions into calls of :func:`_apply` on single entries."""
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        if any(hasattr(type(operand), "wires") for operand in inputs):  # a factor of an operator
-            return getattr(inputs[1], "__rmul__" if ufunc is np.multiply else "__radd__")(inputs[0])
         (out,) = options.pop("out", (None,))
         kind = options.pop("dtype", None)
         if kind is not None and np.dtype(kind) not in (*_LOSSLESS, np.dtype(bool)):
@@ -51,11 +49,50 @@ class _Recorded:
         own = _ARRAY_FUNCTIONS.get(function, function._implementation)
         return _attempt(own, *arguments, **options)
 
+    def unwrap(self) -> np.ndarray:
+        """A plain array of objects, which the tensors of ``qml.numpy`` ask of their operands."""
+        return _entries(self)
 
-class Scalar(_Recorded, NDArrayOperatorsMixin):
+
+def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
+    def method(*operands: Any) -> Any:
+        if hasattr(type(operands[-1]), "wires"):  # a PennyLane operator, which is being scaled
+            return NotImplemented
+        return _attempt(_each, partial(_apply, name), *operands[:: -1 if reflected else 1])
+
+    return method
+
+
+def _operators(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    return _operator(name), _operator(name, reflected=True)
+
+
+class Scalar(_Recorded):
     """A number that stands for any value. To ``isinstance`` it is a NumPy scalar."""
 
     shape, ndim, size, dtype = (), 0, 1, np.dtype(object)
+
+    __add__, __radd__ = _operators("add")
+    __sub__, __rsub__ = _operators("subtract")
+    __mul__, __rmul__ = _operators("multiply")
+    __truediv__, __rtruediv__ = _operators("divide")
+    __floordiv__, __rfloordiv__ = _operators("floor_divide")
+    __mod__, __rmod__ = _operators("remainder")
+    __pow__, __rpow__ = _operators("power")
+    __and__, __rand__ = _operators("bitwise_and")
+    __or__, __ror__ = _operators("bitwise_or")
+    __xor__, __rxor__ = _operators("bitwise_xor")
+    __lt__, __gt__ = _operators("less")
+    __le__, __ge__ = _operators("less_equal")
+    __eq__, __ne__ = map(_operator, ("equal", "not_equal"))
+    __neg__, __pos__, __abs__, __invert__ = map(
+        _operator, ("negative", "positive", "absolute", "invert")
+    )
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        entry = object.__new__(_as_entry(type(self)))
+        vars(entry).update(vars(self))
+        return _entries(entry).astype(dtype or object)
 
     def __getattr__(self, name: str) -> Any:
         if name in FUNCTIONS or name in ("conjugate", "conj"):  # how NumPy computes with objects
@@ -162,6 +199,14 @@ class Symbols(_Recorded, np.ndarray):  # type: ignore[misc]
         super().__setitem__(_mask(index), value)
 
 
+@cache
+def _as_entry(kind: Any) -> Any:
+    """The same class for use inside other arrays, where ``qml.numpy`` needs NumPy's own ufuncs."""
+    if kind.__array_ufunc__ is np.ndarray.__array_ufunc__:
+        return kind
+    return type(kind.__name__, (kind,), {"__array_ufunc__": np.ndarray.__array_ufunc__})
+
+
 def symbols(graph: Graph, nodes: np.ndarray, is_complex: bool = False) -> Any:
     """The nodes as symbols. For complex ones, the last axis holds the two parts."""
     array = np.asarray(np.frompyfunc(partial(Symbol, graph), 1, 1)(nodes), dtype=object)
@@ -170,7 +215,7 @@ def symbols(graph: Graph, nodes: np.ndarray, is_complex: bool = False) -> Any:
 
 def is_symbol(number: Any) -> bool:
     """Whether a single number is a symbol."""
-    return type(number) in (Symbol, ComplexSymbol)
+    return issubclass(type(number), Scalar)
 
 
 def entries_of(array: Any) -> list[Any]:
@@ -180,7 +225,7 @@ def entries_of(array: Any) -> list[Any]:
 
 def node_of(graph: Graph, number: Any) -> int:
     """The node of a real symbol, or a new node for a constant."""
-    if type(number) is Symbol and number.graph is graph:
+    if issubclass(type(number), Symbol) and number.graph is graph:
         return number.node
     if is_symbol(number) or not isinstance(number, Number | np.bool_):
         spoil("it keeps numbers from an earlier call, or computes with other things than numbers")
@@ -221,6 +266,10 @@ def _apply_complex(name: str, z: Any, w: Any = 0.0, *others: Any) -> Any:
             parts = -a if name == "negative" else a, -b
         case "exp":
             parts = np.exp(a) * np.cos(b), np.exp(a) * np.sin(b)
+        case "square":
+            return z * z
+        case "power" if not is_symbol(w) and w in range(-64, 65):
+            return prod([z if c > 0 else 1 / z] * abs(int(c)))
         case "absolute":
             return np.sqrt(a * a + b * b)
         case _:
@@ -252,7 +301,11 @@ def _wrap(result: Any) -> Any:
 
 
 def _entries(array: Any) -> np.ndarray:
-    return np.asarray(array, dtype=object)
+    if not is_symbol(array):
+        return np.asarray(array, dtype=object)
+    holder = np.empty((), dtype=object)
+    holder[()] = array
+    return holder
 
 
 def _single(number: Any) -> Any:
