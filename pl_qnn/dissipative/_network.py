@@ -500,7 +500,8 @@ class DissipativeNetwork(Model):
     def _count_parts(description: dict[str, Any]) -> int:
         widths = [abs(width) for width in description["widths"]]
         is_listed = description["connections"] is not None
-        return 20 * max(widths) + sum(widths) + (0 if is_listed else len(widths) * max(widths) ** 2)
+        links = 0 if is_listed else len(widths) * max(widths) ** 2
+        return 20 * max(widths) + sum(widths) + links + abs(description.get("levels", 0))
 
     @classmethod
     def _restore(
