@@ -111,6 +111,9 @@ class NoisyPerceptrons:
 
     def _traced(self, place: PlacedPerceptron, parameter: np.ndarray) -> NoisyPerceptron:
         site = self._perceptrons.sites[place.number]
+        if not parameter.size:
+            circuit = Circuit.of(self._gates(place, parameter), max(place.wires) + 1)
+            return NoisyPerceptron(circuit, parameter.ravel(), lambda _: parameter)
         key = len(site.outputs), site.ends, place.wires
         if key not in self._tracers:
             apply = partial(_apply, partial(self._perceptrons.template, site=site), place.wires)
@@ -132,14 +135,12 @@ class NoisyPerceptrons:
 
         They and their noise are then held still, and the gradient is that of a turn after them.
         """
-        site, size = self._perceptrons.sites[place.number], len(unitary)
-        operations = self._noisy([self._perceptrons.template(unitary, site, place.wires)])
-        gates = [Gate(op, (None,) * len(op.data)) for op in operations]
+        gates, size = self._gates(place, unitary), len(unitary)
         open_gate = Gate(
             qml.QubitUnitary(np.eye(size, dtype=complex), place.wires),
             (Parameter((size, size), is_complex=True, by_row=False, trained=True),),
         )
-        whole = [i for i, op in enumerate(operations) if op.data and op.data[0] is unitary]
+        whole = [i for i, (op, _) in enumerate(gates) if op.data and op.data[0] is unitary]
         if whole:
             gates[whole[0]], matrix = open_gate, unitary
             circuit = Circuit.of(gates, max(place.wires) + 1)
@@ -154,6 +155,13 @@ class NoisyPerceptrons:
             return (turn - dagger(turn)) / 2
 
         return NoisyPerceptron(circuit, as_numbers(matrix), pull_back)
+
+    @qml.QueuingManager.stop_recording()
+    def _gates(self, place: PlacedPerceptron, parameter: np.ndarray) -> list[Gate]:
+        """The perceptron and its noise, with all numbers fixed."""
+        site = self._perceptrons.sites[place.number]
+        operations = self._noisy([self._perceptrons.template(parameter, site, place.wires)])
+        return [Gate(op, (None,) * len(op.data)) for op in operations]
 
     def _noisy(self, operations: list[Any]) -> list[Any]:
         before = self._placement.n_matches

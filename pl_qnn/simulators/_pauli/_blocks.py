@@ -14,7 +14,7 @@ import numpy as np
 
 from pl_qnn.simulators._pauli._basis import conjugate, to_matrices, transfer_matrix
 from pl_qnn.simulators._pauli._shifts import as_matrices, as_numbers, channel_shifts, parameters_in
-from pl_qnn.simulators._pauli._steps import Columns, OpenChannel, Transfer, Unitary
+from pl_qnn.simulators._pauli._steps import Columns, OpenChannel, Transfer, Unitary, waves
 
 
 class RunValues:
@@ -36,28 +36,6 @@ class RunValues:
         """Whether these gradients have a place for the columns."""
         return self.sample is not None or not columns.by_sample
 
-    def waves(self, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
-        """``(1, cos t, sin t)`` for a rotation's angle ``t``, and its derivative."""
-        waves = self._sample_waves if columns.by_sample else self._shared_waves
-        return waves[0][columns.where.start], waves[1][columns.where.start]
-
-    @cached_property
-    def _sample_waves(self) -> np.ndarray:
-        return _waves(self.sample.T)
-
-    @cached_property
-    def _shared_waves(self) -> np.ndarray:
-        return _waves(self.shared)
-
-
-def _waves(angles: np.ndarray) -> np.ndarray:
-    waves = np.zeros((2, *angles.shape, 3))
-    waves[0, ..., 0] = 1
-    waves[0, ..., 1] = waves[1, ..., 2] = np.cos(angles)
-    waves[0, ..., 2] = np.sin(angles)
-    waves[1, ..., 1] = -waves[0, ..., 2]
-    return waves
-
 
 class BoundBlock(NamedTuple):
     """A block with its numbers."""
@@ -72,7 +50,7 @@ class Block(ABC):
 
     columns: Sequence[Columns] = ()
 
-    @property
+    @cached_property
     def by_sample(self) -> bool:
         """Whether each sample has its own map."""
         return any(columns.by_sample for columns in self.columns)
@@ -122,7 +100,7 @@ class SuppliedBlock(Block):
     def __init__(self, number: int) -> None:
         self._number = number
 
-    @property
+    @cached_property
     def by_sample(self) -> bool:
         return True
 
@@ -136,40 +114,53 @@ class SuppliedBlock(Block):
         return _linear(values.supplied[self._number], learn)
 
 
-class RotationsBlock(Block):
-    """A product of rotations, each with the fixed matrices beside it multiplied in."""
+class ProductBlock(Block):
+    """The product ``first @ factors[0] @ factors[1] ... @ last``, where each factor is open."""
 
-    def __init__(self, factors: Sequence[Transfer]) -> None:
+    def __init__(self, first: np.ndarray, factors: Sequence[Transfer], last: np.ndarray) -> None:
         self.columns = [factor.columns for factor in factors if factor.columns]
-        self._terms = [factor.terms.reshape(3, -1) for factor in factors]
-        self._shapes = [factor.terms.shape[1:] for factor in factors]
+        self._first, self._last = first, last
+        self._terms = np.array([factor.terms.reshape(3, -1) for factor in factors])
+        self._places = np.array([columns.where.start for columns in self.columns])
+        self._own = np.array([columns.by_sample for columns in self.columns])
+        self._strengths = [(i, f.weights) for i, f in enumerate(factors) if f.weights is not waves]
 
     def bind(self, values: RunValues) -> BoundBlock:
-        factors, products, slopes = [], [], []
-        for columns, terms, shape in zip(self.columns, self._terms, self._shapes, strict=True):
-            waves, slope = values.waves(columns)
-            factors.append(np.dot(waves, terms).reshape(*waves.shape[:-1], *shape))
-            products.append(products[-1] @ factors[-1] if products else factors[-1])
-            slopes.append(slope)
+        own, places = self._own, self._places
+        if self.by_sample:
+            numbers = np.empty((len(places), len(values.sample)))
+            numbers[own], numbers[~own] = values.sample.T[places[own]], values.shared[places[~own], None]
+        else:
+            numbers = values.shared[places]
+        weights = waves(numbers)
+        for index, weigh in self._strengths:
+            weights[:, index] = weigh(numbers[index])
+        factors = self._combine(weights[0])
+        products = np.empty((len(places) + 1, *numbers.shape[1:], *self._first.shape))
+        products[0] = self._first
+        for index, factor in enumerate(factors):
+            np.matmul(products[index], factor, out=products[index + 1])
 
-        def learn(d_product: np.ndarray, gradients: RunValues) -> None:
-            for index in reversed(range(len(factors))):
-                columns = self.columns[index]
-                if gradients.wants(columns):
-                    own = products[index - 1].swapaxes(-1, -2) @ d_product if index else d_product
-                    by_wave = np.dot(own.reshape(*own.shape[:-2], -1), self._terms[index].T)
-                    if columns.by_sample:
-                        gradients.of(columns)[:, 0] += (by_wave * slopes[index]).sum(axis=1)
-                    else:
-                        gradients.shared[columns.where.start] += by_wave.dot(slopes[index]).sum()
-                if index:
-                    d_product = d_product @ factors[index].swapaxes(-1, -2)
+        def learn(d_matrix: np.ndarray, gradients: RunValues) -> None:
+            after = np.empty(products[1:].shape)  # the gradients by the products
+            after[-1] = d_matrix @ self._last.T
+            for index in range(len(places) - 1, 0, -1):
+                np.matmul(after[index], factors[index].swapaxes(-1, -2), out=after[index - 1])
+            slopes = np.einsum("...ij,...ij", products[:-1] @ self._combine(weights[1]), after)
+            gradients.shared[places[~own]] += slopes[~own].sum(1) if self.by_sample else slopes
+            if self.by_sample and gradients.sample is not None:
+                gradients.sample.T[places[own]] += slopes[own]
 
-        return _linear(products[-1], learn)
+        return _linear(products[-1] @ self._last, learn)
+
+    def _combine(self, weights: np.ndarray) -> np.ndarray:
+        """Each factor's matrix, ``(factor, d, d)`` or ``(factor, sample, d, d)``."""
+        size, matrices = len(self._last), weights.reshape(len(weights), -1, 3) @ self._terms
+        return matrices.reshape(*weights.shape[:-1], size, size)
 
 
 class ChannelBlock(Block):
-    """A channel whose strength is among the numbers. It is differentiated by differences."""
+    """Any other channel with open parameters. It is differentiated by differences."""
 
     def __init__(self, step: OpenChannel) -> None:
         self._gate, self.columns = step.gate, [step.columns]

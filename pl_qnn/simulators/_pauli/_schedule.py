@@ -13,7 +13,7 @@ from pl_qnn.simulators._pauli._blocks import (
     Block,
     ChannelBlock,
     FixedBlock,
-    RotationsBlock,
+    ProductBlock,
     SuppliedBlock,
     UnitaryBlock,
 )
@@ -173,18 +173,17 @@ def _product(
 ) -> Block:
     """The block of a group, which brings in its new qubits and traces out its finished ones."""
     factors: list[Transfer] = []
-    fixed = _joined([_KEEP if qubit in present else ZERO for qubit in qubits])
+    first = _joined([_KEEP if qubit in present else ZERO for qubit in qubits])
     for step in steps:
         terms = _widen(step, qubits)
-        if step.columns is None:
-            fixed = fixed @ terms[0]
+        if step.columns is not None:
+            factors.append(step._replace(terms=terms))
+        elif factors:
+            factors[-1] = factors[-1]._replace(terms=factors[-1].terms @ terms[0])
         else:
-            factors.append(step._replace(terms=fixed @ terms))
-            fixed = np.eye(terms.shape[-1])
-    fixed = fixed @ _joined([_KEEP if qubit in kept else TRACE for qubit in qubits])
-    if not factors:
-        return FixedBlock(fixed)
-    return RotationsBlock([*factors[:-1], factors[-1]._replace(terms=factors[-1].terms @ fixed)])
+            first = first @ terms[0]
+    last = _joined([_KEEP if qubit in kept else TRACE for qubit in qubits])
+    return ProductBlock(first, factors, last) if factors else FixedBlock(first @ last)
 
 
 def _joined(matrices: list[np.ndarray]) -> np.ndarray:

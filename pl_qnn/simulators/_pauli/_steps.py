@@ -1,7 +1,7 @@
 """The steps of a noisy circuit. A wire starts in ``|0>``, and is traced out after its last use."""
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache, reduce
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,6 +17,8 @@ from pl_qnn.simulators._pauli._basis import PAULIS, to_paulis, transfer_matrix
 Wires: TypeAlias = tuple[Any, ...]
 
 _IDLE = {"Identity", "Barrier", "WireCut", "GlobalPhase", "Snapshot"}
+_POWERS = dict.fromkeys(["BitFlip", "PhaseFlip", "DepolarizingChannel"], 2.0)
+_POWERS |= dict.fromkeys(["AmplitudeDamping", "PhaseDamping"], 0.5)
 _MAX_TRANSFER_WIRES = 3  # a wider unitary is cheaper to apply as it is
 _MAX_DENSE_ENTRIES = 2**16
 
@@ -28,15 +30,32 @@ class Columns(NamedTuple):
     where: slice
 
 
-class Transfer(NamedTuple):
-    """A fixed transfer matrix, or with ``columns`` a rotation by the angle ``t`` that is there.
+def waves(angles: np.ndarray) -> np.ndarray:
+    """A rotation's weights ``(1, cos t, sin t)`` along a last axis, then their derivatives."""
+    weights = np.zeros((2, *angles.shape, 3))
+    weights[0, ..., 0] = 1
+    weights[0, ..., 1] = weights[1, ..., 2] = np.cos(angles)
+    weights[0, ..., 2] = np.sin(angles)
+    weights[1, ..., 1] = -weights[0, ..., 2]
+    return weights
 
-    A rotation's matrix is ``terms[0] + cos(t) terms[1] + sin(t) terms[2]``.
-    """
+
+def _powers(name: str, strengths: np.ndarray) -> np.ndarray:
+    """The same for a channel of ``_POWERS``, whose weights are ``(1, p, (1 - p) ** power)``."""
+    if (wrong := np.extract((strengths < 0) | (strengths > 1), strengths)).size:
+        raise ValueError(f"The strength of a {name} must be between 0 and 1; got {wrong[0]}.")
+    power, rest, one = _POWERS[name], 1 - strengths, np.ones_like(strengths)
+    slope = -power * np.maximum(rest, 1e-14) ** (power - 1)
+    return np.array([np.stack(x, -1) for x in ([one, strengths, rest**power], [0 * one, one, slope])])
+
+
+class Transfer(NamedTuple):
+    """A fixed transfer matrix, or a sum of three ``terms`` with ``weights`` that follow a number."""
 
     wires: Wires
     terms: np.ndarray
     columns: Columns | None = None
+    weights: Callable[[np.ndarray], np.ndarray] = waves
 
 
 class Unitary(NamedTuple):
@@ -94,7 +113,10 @@ def steps_of(circuit: Circuit, first_shared: int = 0) -> list[Step]:
             steps += fixed_steps([op])
             continue
         columns = columns_of(circuit, index, first_shared)
-        if isinstance(op, qml.operation.Channel):
+        if op.name in _POWERS:
+            weights = partial(_powers, op.name)
+            steps.append(Transfer(op.wires.labels, _channel_terms(op.name), columns, weights))
+        elif isinstance(op, qml.operation.Channel):
             steps.append(OpenChannel(op.wires.labels, gate, columns))
         elif op.name == "QubitUnitary":
             steps.append(Unitary(op.wires.labels, None, columns))
@@ -173,6 +195,14 @@ def _rotation(op: Any, columns: Columns) -> list[Step]:
     spread = [qml.adjoint(gate) for gate in reversed(gather)]
     turn = Transfer(wires[-1:], _rotation_terms("Z"), columns)
     return [*fixed_steps(gather), turn, *fixed_steps(spread)]
+
+
+@lru_cache
+def _channel_terms(name: str) -> np.ndarray:
+    """The three terms, from the transfer matrices at three strengths."""
+    strengths = np.array([0.1, 0.5, 0.9])
+    matrices = [transfer_matrix(getattr(qml, name).compute_kraus_matrices(p)) for p in strengths]
+    return np.tensordot(np.linalg.inv(_powers(name, strengths)[0]), matrices, 1)
 
 
 @lru_cache
