@@ -59,8 +59,8 @@ def against_no_noise() -> Iterator[list[str]]:
             yield [name, noise, *best, ratio_range(noisy / times[:, 0])]
 
 
-def jitted_step(layer: Any, X: np.ndarray, Y: np.ndarray, mapped: bool) -> Callable[[], Any]:
-    """The loss and its gradient by PennyLane alone, with the batch broadcast or mapped."""
+def jitted_step(layer: Any, X: np.ndarray, Y: np.ndarray) -> Callable[[], Any]:
+    """The loss and its gradient by PennyLane alone. A broadcast batch is ten times slower."""
     noise_model = MODELS["after each CNOT"]
 
     @partial(qml.add_noise, noise_model=noise_model)
@@ -71,7 +71,7 @@ def jitted_step(layer: Any, X: np.ndarray, Y: np.ndarray, mapped: bool) -> Calla
         return [qml.expval(observable) for observable in layer.observables]
 
     def loss(parameters: Any, inputs: Any, targets: Any) -> Any:
-        run = jax.vmap(circuit, (0, None)) if mapped else circuit
+        run = jax.vmap(circuit, (0, None))
         outputs = jnp.stack(run(inputs, parameters[0]), axis=1) + parameters[1]
         return ((outputs - targets) ** 2).sum(axis=1).mean()
 
@@ -82,15 +82,12 @@ def jitted_step(layer: Any, X: np.ndarray, Y: np.ndarray, mapped: bool) -> Calla
 
 def against_jax() -> Iterator[list[str]]:
     task, backend = layer_task(), qnn.Backend(None, noise_model=MODELS["after each CNOT"])
-    ours = partial(qnn.value_and_grad, *task, device=backend)
-    peers = {"broadcast": jitted_step(*task, False), "under jax.vmap": jitted_step(*task, True)}
-    times = interleaved([ours, *peers.values()], seconds=0.1)
-    for (name, peer), theirs in zip(peers.items(), times.T[1:], strict=True):
-        found, expected = (np.hstack([value, *rest]) for value, rest in (ours(), peer()))
-        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
-        best = [milliseconds(each.min()) for each in (times[:, 0], theirs)]
-        difference = f"{abs(found - expected).max():.0e}"
-        yield [name, *best, ratio_range(theirs / times[:, 0]), difference]
+    ours, peer = partial(qnn.value_and_grad, *task, device=backend), jitted_step(*task)
+    found, expected = (np.hstack([value, *gradients]) for value, gradients in (ours(), peer()))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
+    times = interleaved([ours, peer])
+    best, difference = map(milliseconds, times.min(axis=0)), abs(found - expected).max()
+    yield [*best, ratio_range(times[:, 1] / times[:, 0]), f"{difference:.0e}"]
 
 
 if __name__ == "__main__":
@@ -99,6 +96,6 @@ if __name__ == "__main__":
     )
     print_table(
         "The layer's loss and gradient, against default.mixed with backpropagation under jax.jit",
-        ["The peer's batch", "Ours", "The peer", "Ratio", "Largest difference"],
+        ["Ours", "The peer", "Ratio", "Largest difference"],
         against_jax(),
     )

@@ -127,6 +127,3 @@ def _is_word(observable: Any) -> bool:
     """Whether every exact device takes it: a Pauli word, or a matrix on qutrits."""
     words = observable.pauli_rep
     return observable.name == "THermitian" or (words is not None and len(words) == 1)
-
-
-SettingReading = SettingEnding

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 
+from pl_qnn.circuits._channel_shifts import channel_terms
 from pl_qnn.circuits._circuit import Circuit, cached
 from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, takes_complex
@@ -54,7 +55,10 @@ def shifts(
     """
     used: set[int] = set()
     for index, (gate, slots) in enumerate(zip(circuit.gates, circuit.slots, strict=True)):
-        start = 0
+        start, is_channel = 0, isinstance(gate.op, qml.operation.Channel)
+        if is_channel and slots:  # its parameters move together, so that it stays a channel
+            first = slots[0][0]._replace(trained=any(each.trained for each in gate.open))
+            slots = [(first, slice(slots[0][1].start, slots[-1][1].stop))]
         for parameter, slot in slots:
             side = int(not parameter.by_row)
             values, terms = np.atleast_2d(numbers[side][..., slot]), iter(())
@@ -62,6 +66,8 @@ def shifts(
                 pass
             elif isinstance(gate.op, PREPARATIONS) and used.isdisjoint(gate.op.wires):
                 terms = _ket_terms(values)
+            elif is_channel:
+                terms = channel_terms(gate, values, step)
             elif takes_complex(gate.op):
                 terms = _matrix_terms(parameter, values, np.pi / 2 if exact else step)
             else:

@@ -11,7 +11,9 @@ from pl_qnn.backends._method import Method
 from pl_qnn.backends._noise import one_pass, refuse_noisy_qudits
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._runner import Runner
+from pl_qnn.circuits import Numbers
 from pl_qnn.circuits._differences import derivative
+from pl_qnn.circuits._trace import nudged
 from pl_qnn.dissipative._device_measurer import DeviceMeasurer, roles_of
 from pl_qnn.dissipative._layout import PlacedPerceptron
 from pl_qnn.dissipative._measurer import (
@@ -21,7 +23,7 @@ from pl_qnn.dissipative._measurer import (
     SimulatedMeasurer,
 )
 from pl_qnn.dissipative._noisy_circuit import NoisyCircuit
-from pl_qnn.dissipative._noisy_perceptrons import NoisyPerceptrons
+from pl_qnn.dissipative._noisy_perceptrons import NO_INPUTS, NoisyPerceptrons
 from pl_qnn.dissipative._perceptrons import Perceptrons, ShiftRule
 from pl_qnn.dissipative._readout import Readout, ReadoutCircuit
 from pl_qnn.dissipative._simulation import NetworkSimulator
@@ -72,6 +74,8 @@ class NoisyDeviceMeasurer(DeviceMeasurer):
 
         def pull_back(slopes: Arrays, with_inputs: bool) -> tuple[Any, Arrays]:
             d_inputs, gradients = back(slopes, with_inputs)
+            if self._simulator.perceptrons.name == "function":
+                gradients = self._with_limits(readings, parameters, slopes, gradients)
             if with_inputs and self._can_follow_preparation(readings[0]):
                 rows = zip(readings[0].inputs, slopes[0], d_inputs, strict=True)
                 along = partial(self._through_preparation, readings[0], parameters)
@@ -84,16 +88,37 @@ class NoisyDeviceMeasurer(DeviceMeasurer):
         return super().count_probes(readings, parameters) if self._circuits else None
 
     def shift_rules(self, parameters: Arrays) -> list[ShiftRule]:
-        runner = self.runner
-        places: list[dict[PlacedPerceptron, None]] = [{} for _ in parameters]  # sets, in order
+        step, exact = self.runner.finite_step, self.runner.backend.gradient != "finite-diff"
+        rule = partial(self._network.perceptrons.shift_rule, step=step, exact=exact)
+        return list(map(rule, self._places(), parameters))
+
+    def _places(self) -> list[list[PlacedPerceptron]]:
+        """For each perceptron, the wires that it sits on in the circuits so far."""
+        places: list[list[PlacedPerceptron]] = [[] for _ in self._simulator.architecture.sites]
         for _, circuits in self._circuits.values():
             for step in (step for _, circuit in circuits for step in circuit.steps):
-                if isinstance(step, PlacedPerceptron):
-                    places[step.number][step] = None
-        size = runner.finite_step if runner.backend.gradient == "finite-diff" else None
+                if isinstance(step, PlacedPerceptron) and step not in places[step.number]:
+                    places[step.number].append(step)
+        return places
+
+    def _with_limits(
+        self, readings: Sequence[Reading], parameters: Arrays, slopes: Arrays, gradients: Arrays
+    ) -> Arrays:
+        """A function may leave out a gate at a zero weight. The slope is then its limit."""
+        masks = list(map(self._network.perceptrons.exceptions, self._places(), parameters))
+        if not any(mask.any() for mask in masks):
+            return gradients
+        sides = []
+        for sign in (1, -1):
+            beside = [
+                nudged(Numbers(NO_INPUTS, each.ravel()), 1, sign * mask.ravel()).shared.reshape(
+                    each.shape
+                )
+                for each, mask in zip(parameters, masks, strict=True)
+            ]
+            sides.append(self._vjp_by_channel(readings, beside)[1](slopes, False)[1])
         return [
-            self._network.perceptrons.shift_rule(list(own), parameter, size, runner.shots is None)
-            for own, parameter in zip(places, parameters, strict=True)
+            np.where(m, (a + b) / 2, g) for m, a, b, g in zip(masks, *sides, gradients, strict=True)
         ]
 
     def _vjp_by_channel(

@@ -1,7 +1,7 @@
 """Perceptrons with their noise, as lowered circuits."""
 
-from collections.abc import Callable, Hashable
-from functools import partial
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from pl_qnn.backends._noise import Noiseless
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.circuits import Circuit, Numbers, QuantumFunction, Tracer, lower
 from pl_qnn.circuits._gate import Gate, Parameter
+from pl_qnn.circuits._shift_rules import Shift, shifts
 from pl_qnn.dissipative._layout import PlacedPerceptron
 from pl_qnn.dissipative._perceptrons import Perceptrons, ShiftRule
-from pl_qnn.simulators._pauli import Shift, as_matrices, as_numbers, list_shifts
+from pl_qnn.simulators._pauli import as_matrices, as_numbers
 from pl_qnn.states._algebra import dagger
 from pl_qnn.storage._probes import probe_numbers
 
@@ -26,6 +27,9 @@ class NoisyPerceptron(NamedTuple):
     circuit: Circuit
     numbers: np.ndarray
     pull_back: Callable[[np.ndarray], np.ndarray]  # from the numbers' gradient to the parameter's
+    exceptions: Callable[[], Any] = lambda: (
+        False
+    )  # a mask of weights at which a gate may be left out
 
 
 class ShiftedPerceptron(NamedTuple):
@@ -35,18 +39,16 @@ class ShiftedPerceptron(NamedTuple):
     number: int
     parameter: np.ndarray
     wires: set[tuple[int, ...]]
-    shift: Shift
+    numbers: np.ndarray
 
     def on(self, wires: tuple[int, ...]) -> NoisyPerceptron:
         """The perceptron on these wires."""
         own = self.perceptrons.get(PlacedPerceptron(self.number, wires), self.parameter)
-        if wires not in self.wires:
-            return own
-        return own._replace(numbers=self.shift.applied(Numbers(NO_INPUTS, own.numbers)).shared)
+        return own._replace(numbers=self.numbers) if wires in self.wires else own
 
     def with_its_noise(self, wires: tuple[int, ...]) -> Any:
         """The same as an operation for a device."""
-        circuit, numbers, _ = self.on(wires)
+        circuit, numbers, *_ = self.on(wires)
         gates = enumerate(circuit.gates)
         return Noiseless(gate.bind(circuit.values(i, NO_INPUTS[0], numbers)) for i, gate in gates)
 
@@ -71,7 +73,7 @@ class NoisyPerceptrons:
         return latest[1]
 
     def shift_rule(
-        self, places: list[PlacedPerceptron], parameter: np.ndarray, step: float | None, exact: bool
+        self, places: list[PlacedPerceptron], parameter: np.ndarray, step: float, exact: bool
     ) -> ShiftRule:
         """The rule for a perceptron that sits on other wires, with other noise, in each place.
 
@@ -84,30 +86,32 @@ class NoisyPerceptrons:
             slopes = own.pull_back(probe_numbers(len(own.numbers))) if places[1:] else np.zeros(0)
             key = names, own.numbers.tobytes(), slopes.tobytes()
             alike.setdefault(key, (own, set()))[1].add(place.wires)
-        rules = [
-            (
-                own,
-                wires,
-                list_shifts(own.circuit, Numbers(NO_INPUTS, own.numbers), False, step, exact),
-            )
-            for own, wires in alike.values()
-        ]
+
+        def listed(own: NoisyPerceptron) -> Iterator[Shift]:
+            return shifts(own.circuit, Numbers(NO_INPUTS, own.numbers), False, step, exact)
+
+        def shifted() -> Iterator[ShiftedPerceptron]:
+            for own, wires in alike.values():
+                for shift in listed(own):
+                    yield ShiftedPerceptron(
+                        self, places[0].number, parameter, wires, shift.numbers.shared
+                    )
 
         def gradient(changes: np.ndarray) -> np.ndarray:
-            total, remaining = np.zeros_like(parameter), iter(changes)
-            for own, _, shifts in rules:
-                d_numbers = np.zeros(len(own.numbers))
-                for shift in shifts:
-                    d_numbers[shift.columns.where] += next(remaining) * shift.slope
-                total += own.pull_back(d_numbers)
+            total, remaining = np.zeros_like(parameter), iter(changes[:, None])
+            for own, _ in alike.values():
+                d_numbers = Numbers(NO_INPUTS, np.zeros(len(own.numbers)))
+                for shift in listed(own):
+                    shift.add_to(d_numbers, next(remaining))
+                total += own.pull_back(d_numbers.shared)
             return total
 
-        shifted = [
-            ShiftedPerceptron(self, places[0].number, parameter, wires, shift)
-            for _, wires, shifts in rules
-            for shift in shifts
-        ]
-        return ShiftRule(len(shifted), lambda: iter(shifted), gradient)
+        return ShiftRule(sum(1 for _ in shifted()), shifted, gradient)
+
+    def exceptions(self, places: list[PlacedPerceptron], parameter: np.ndarray) -> np.ndarray:
+        """A mask of the weights whose slope cannot be found at their very value."""
+        masks = [self.get(place, parameter).exceptions() for place in places]
+        return reduce(np.logical_or, masks, np.zeros(parameter.size, bool)).reshape(parameter.shape)
 
     def _traced(self, place: PlacedPerceptron, parameter: np.ndarray) -> NoisyPerceptron:
         site = self._perceptrons.sites[place.number]
@@ -127,7 +131,8 @@ class NoisyPerceptrons:
             d_numbers = lowering.pull_back(group.numbers, Numbers(None, d_angles), None, False)
             return group.pull_back(d_numbers, False).shared.reshape(parameter.shape)
 
-        return NoisyPerceptron(lowering.circuit, lowering.angles(group.numbers).shared, pull_back)
+        angles = lowering.angles(group.numbers).shared
+        return NoisyPerceptron(lowering.circuit, angles, pull_back, partial(group.exceptions, 1))
 
     @qml.QueuingManager.stop_recording()
     def _dense(self, place: PlacedPerceptron, unitary: np.ndarray) -> NoisyPerceptron:

@@ -4,10 +4,11 @@ The noise is put in while the layer's functions are traced. An error that depend
 then one more number of the circuit, and the chain rule gives it its share of the gradient.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
@@ -17,17 +18,18 @@ from pl_qnn.backends._noise import one_pass
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._noise_preparation import NoisyPreparation
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Circuit, Lowering, Numbers, lower
+from pl_qnn.circuits import Circuit, Numbers, lower
 from pl_qnn.circuits._differences import derivative
 from pl_qnn.circuits._gate import PREPARATIONS, rebind
+from pl_qnn.circuits._shift_rules import ket_gradient, shifts
 from pl_qnn.qdnn._noisy_circuit import NoisyLayerCircuit, NoisyReadout, Variant
-from pl_qnn.simulators._pauli import list_shifts, require_paulis
+from pl_qnn.simulators._pauli import require_paulis
 from pl_qnn.states import random_states
 
 if TYPE_CHECKING:
     from pl_qnn.qdnn._engine import Engine, Execute
 
-_KET_SHIFT = 0.5  # an expectation is quadratic in the ket, so a shift of any size is exact
+_Measure: TypeAlias = Callable[[Iterable[Variant], tuple[int, int]], Iterator[np.ndarray]]
 _CIRCUITS_KEPT = 256
 
 
@@ -77,7 +79,7 @@ class _NoisyLayer:
         if method is Method.NOISY_SIMULATION:
             expectations, sweep = noisy.vjp(base)
         else:
-            (expectations,), sweep = measure([base]), None
+            (expectations,), sweep = measure([base], (1, len(angles.sample))), None
         self.matched |= noisy.preparation is not None and noisy.preparation.matched
 
         def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
@@ -86,8 +88,9 @@ class _NoisyLayer:
                 by_sample = with_inputs or lowering.trains_samples
                 d_angles, d_kets = sweep(cotangent, by_sample, with_kets and not noisy.preparation)
             else:
-                costs = partial(_changes, measure, cotangent, expectations)
-                d_angles = _shifted_gradient(lowering, base, costs, with_inputs, runner)
+                d_angles = _shifted_gradient(
+                    lowering.circuit, base, measure, cotangent, with_inputs, runner
+                )
             if with_kets and d_kets is None:
                 by_steps = noisy.preparation is not None and not (runner.shots or runner.dry)
                 d_kets = _ket_gradient(base, measure, cotangent, by_steps)
@@ -134,53 +137,48 @@ def _prepared(op: Any, ket: np.ndarray) -> list[tuple[float, list[Any]]]:
     return [(1.0, [rebind(op, [ket])])]
 
 
-def _changes(measure: Any, cotangent: np.ndarray, unshifted: np.ndarray, variants: Any) -> Any:
-    return (((each - unshifted) * cotangent).sum(axis=1) for each in measure(variants))
-
-
 def _shifted_gradient(
-    lowering: Lowering,
+    circuit: Circuit,
     base: Variant,
-    changes: Callable[..., Any],
+    measure: _Measure,
+    cotangent: np.ndarray,
     with_inputs: bool,
     runner: Runner,
 ) -> Numbers:
-    step = runner.finite_step if runner.backend.gradient == "finite-diff" else None
-    angles = base.angles
-    shifts = list_shifts(lowering.circuit, angles, with_inputs, step, runner.shots is None)
-    d_sample, d_shared = np.zeros(angles.sample.shape), np.zeros(angles.shared.shape)
-    variants = [base._replace(shift=shift) for shift in shifts]
-    for (columns, _, slope), change in zip(shifts, changes(variants), strict=True):
-        if columns.by_sample:
-            d_sample[:, columns.where] += change[:, None] * slope
-        else:
-            d_shared[columns.where] += change.sum() * slope
-    return Numbers(d_sample, d_shared)
+    """The gradient by the angles. One gate or channel moves at a time, and the others stay."""
+    exact = runner.backend.gradient != "finite-diff"
+    listed = partial(shifts, circuit, base.angles, with_inputs, runner.finite_step, exact)
+    variants = (base._replace(angles=shift.numbers) for shift in listed())
+    results = measure(variants, (sum(1 for _ in listed()), len(cotangent)))
+    gradient = Numbers(*(np.zeros(side.shape) for side in base.angles))
+    for result, shift in zip(results, listed(), strict=True):
+        shift.add_to(gradient, (result * cotangent).sum(axis=1))
+    return gradient
 
 
-def _ket_gradient(base: Variant, measure: Any, cotangent: np.ndarray, by_steps: bool) -> np.ndarray:
+def _ket_gradient(
+    base: Variant, measure: _Measure, cotangent: np.ndarray, by_steps: bool
+) -> np.ndarray:
     """The gradient by the first kets, as if they were prepared without noise.
 
     With ``by_steps``, small steps then follow the noisy gates, wherever those change smoothly.
     """
     kets: Any = base.kets
 
-    def costs(rows: slice, moves: list[np.ndarray], ideal: bool) -> np.ndarray:
-        angles = Numbers(base.angles.sample[rows], base.angles.shared)
-        moved = kets[rows] + np.array(moves)[:, None]  # (move, row, amplitude)
-        norms = np.linalg.norm(moved, axis=2, keepdims=True)
-        results = list(measure([Variant(angles, each, ideal) for each in moved / norms]))
-        return (norms**2 * np.array(results) * cotangent[rows]).sum(axis=2)
+    def run(rows: slice, ideal: bool, moved: np.ndarray) -> np.ndarray:
+        angles = base.angles._replace(sample=base.angles.sample[rows])
+        (results,) = measure([Variant(angles, moved, ideal)], (1, len(moved)))
+        return results
 
+    def cost(row: int, direction: np.ndarray, step: float) -> np.ndarray:
+        moved = kets[row] + step * direction
+        norm = np.linalg.norm(moved)
+        return norm**2 * run(slice(row, row + 1), False, moved[None] / norm) @ cotangent[row]
+
+    gradient = ket_gradient(partial(run, slice(None), True), kets, cotangent)
     units = np.eye(kets.shape[1])
     directions = np.concatenate([units, 1j * units]) if np.iscomplexobj(kets) else units
-    ends = costs(slice(None), [s * _KET_SHIFT * d for d in directions for s in (1, -1)], True)
-    slopes = (ends[0::2] - ends[1::2]) / (2 * _KET_SHIFT)  # (direction, row)
-
-    def at(row: int, direction: np.ndarray, step: float) -> np.ndarray:
-        return costs(slice(row, row + 1), [step * direction], False)[0]
-
-    for index, row in np.ndindex(slopes.shape if by_steps else (0, 0)):
-        (slope,) = derivative(partial(at, row, directions[index]))
-        slopes[index, row] = np.nan_to_num(slope, nan=slopes[index, row])
-    return slopes.T @ directions
+    for row, direction in product(range(len(kets)) if by_steps else (), directions):
+        (slope,) = derivative(partial(cost, row, direction))
+        gradient[row] += np.nan_to_num(slope - np.vdot(direction, gradient[row]).real) * direction
+    return gradient

@@ -1,7 +1,8 @@
 """A layer's lowered circuit that holds its noise: simulated, sampled, or sent to a device."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,13 @@ from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
 from pl_qnn.backends._noise import Noiseless
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._noise_preparation import Ends, NoisyPreparation
-from pl_qnn.backends._readout import SettingReading
+from pl_qnn.backends._readout import SettingEnding
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits import Lowering, Numbers
 from pl_qnn.circuits._gate import rebind
 from pl_qnn.simulators._batch import measurement_settings
 from pl_qnn.simulators._pauli import (
     PauliProgram,
-    Shift,
     Step,
     Supplied,
     fixed_steps,
@@ -37,15 +37,9 @@ class Variant(NamedTuple):
     angles: Numbers
     kets: np.ndarray | None
     ideal_kets: bool = False  # whether they are prepared without noise in any case
-    shift: Shift | None = None
-
-    @property
-    def numbers(self) -> Numbers:
-        """The angles after the shift."""
-        return self.shift.applied(self.angles) if self.shift else self.angles
 
 
-class _Ending(NamedTuple):
+class _Results(NamedTuple):
     steps: list[Step]
     outputs: tuple[Any, ...]
 
@@ -60,26 +54,26 @@ class NoisyReadout:
         self.matched = placement.n_matches > before
 
     @cached_property
-    def readings(self) -> list[tuple[list[int], SettingReading]]:
+    def readings(self) -> list[tuple[list[int], SettingEnding]]:
         """The circuits that a device takes with shots, each with the observables that it serves."""
         return [
-            (positions, SettingReading(setting, noise, shots=None))
+            (positions, SettingEnding(setting, noise, shots=None))
             for positions, noise in self.groups
             for setting in measurement_settings([self.measurements[i].obs for i in positions])
         ]
 
     @cached_property
-    def exact(self) -> list[_Ending]:
+    def exact(self) -> list[_Results]:
         """For each group, the steps that give its expectations."""
         reads = [read_expectations([self.measurements[i].obs for i in g]) for g, _ in self.groups]
         pairs = zip(self.groups, reads, strict=True)
-        return [_Ending([*fixed_steps(noise), read], read.wires[:1]) for (_, noise), read in pairs]
+        return [_Results([*fixed_steps(noise), read], read.wires[:1]) for (_, noise), read in pairs]
 
     @cached_property
-    def sampled(self) -> list[_Ending]:
+    def sampled(self) -> list[_Results]:
         """For each reading, the steps that give its probabilities."""
         return [
-            _Ending(fixed_steps([*r.noise, *r.rotations]) + read_probabilities(r.wires), r.wires)
+            _Results(fixed_steps([*r.noise, *r.rotations]) + read_probabilities(r.wires), r.wires)
             for _, r in self.readings
         ]
 
@@ -118,13 +112,15 @@ class NoisyLayerCircuit:
 
         return expectations, sweep
 
-    def simulate(self, runner: Runner, variants: Sequence[Variant]) -> Iterator[np.ndarray]:
-        """Each variant's expectations, from our simulator, with the runner's shots."""
+    def simulate(
+        self, runner: Runner, variants: Iterable[Variant], shape: tuple[int, int]
+    ) -> Iterator[np.ndarray]:
+        """Each variant's expectations from our simulator. ``shape`` counts variants and rows."""
         shots, readout = runner.shots, self._readout
         if shots is None:
             yield from (self.vjp(variant)[0] for variant in variants)
             return
-        runner.charge(self._count_shots(variants, shots))
+        runner.charge(prod(shape) * len(readout.readings) * shots)
         for variant in variants:
             estimates = np.zeros((len(variant.angles.sample), len(readout.measurements)))
             for ending, (positions, reading) in zip(readout.sampled, readout.readings, strict=True):
@@ -133,16 +129,18 @@ class NoisyLayerCircuit:
                 estimates[:, positions] += reading.estimate(counts / shots)
             yield estimates
 
-    def send(self, runner: Runner, variants: Sequence[Variant]) -> Iterator[np.ndarray]:
-        """The same from the runner's device, which adds the noise of preparation and readout."""
+    def send(
+        self, runner: Runner, variants: Iterable[Variant], shape: tuple[int, int]
+    ) -> Iterator[np.ndarray]:
+        """The same from a device. The runner adds the noise of preparation and readout."""
         if runner.shots:  # all of them, or none
-            runner.require_shots(self._count_shots(variants, runner.shots))
+            runner.require_shots(prod(shape) * len(self._readout.readings) * runner.shots)
         results = runner.stream(tape for each in variants for tape in self._tapes(each, runner))
-        for variant in variants:
-            yield np.array([next(results) for _ in variant.angles.sample])
+        for _ in range(shape[0]):
+            yield np.array([next(results) for _ in range(shape[1])]).reshape(shape[1], -1)
 
     def _tapes(self, variant: Variant, runner: Runner) -> Iterator[Any]:
-        circuit, (sample, shared) = self._lowering.circuit, variant.numbers
+        circuit, (sample, shared) = self._lowering.circuit, variant.angles
         for row, own in enumerate(sample):
             with qml.QueuingManager.stop_recording():
                 gates = [
@@ -156,11 +154,7 @@ class NoisyLayerCircuit:
                 operations = [*first, Noiseless(gates)]
             yield qml.tape.QuantumScript(operations, self._readout.measurements, shots=runner.shots)
 
-    def _count_shots(self, variants: Sequence[Variant], shots: int) -> int:
-        n_rows = sum(len(variant.angles.sample) for variant in variants)
-        return n_rows * len(self._readout.readings) * shots
-
-    def _run(self, ending: _Ending, variant: Variant) -> tuple[np.ndarray, Callable[..., Any]]:
+    def _run(self, ending: _Results, variant: Variant) -> tuple[np.ndarray, Callable[..., Any]]:
         kets, wires = variant.kets, self._lowering.ket_wires
         start: list[Supplied] = []
         if kets is not None:
@@ -174,7 +168,7 @@ class NoisyLayerCircuit:
                 [*start, *self._steps, *ending.steps], ending.outputs
             )
         program = self._programs[key]
-        results, back = program.vjp(*variant.numbers, [matrices(e) for e in program.supplied])
+        results, back = program.vjp(*variant.angles, [matrices(e) for e in program.supplied])
 
         def pull_back(cotangent: np.ndarray, by_sample: bool, by_kets: bool) -> tuple[Any, ...]:
             found, d_kets = back(cotangent, by_sample, by_kets), None

@@ -155,3 +155,17 @@ def test_qutrits_are_refused(device):
     for call in (partial(net, np.eye(3)), net.qnode):
         with pytest.raises(ValueError, match=r"noise_model acts on qubits.*qutrits"):
             call(device=backend)
+
+
+@pytest.mark.parametrize("device", [None, "default.mixed"])
+def test_an_own_perceptron_that_skips_a_zero_angle_has_its_slope(device):
+    def perceptron(weights, wires):
+        qml.CRX(weights[0], wires)
+        if weights[1] != 0:
+            qml.RY(weights[1], wires[1])
+
+    net = qnn.DissipativeNetwork([1, 1], perceptron=perceptron, weight_shape=2)
+    X, Y, weights = *gate_task(1, 1, seed=0), np.array([0.7, 0.0])
+    ours, backend = (qnn.Backend(d, noise_model=MODELS["cnot"]) for d in (None, device))
+    expected = differences(lambda w: step(net.with_parameters([w]), X, Y, device=ours)[0], weights)
+    close(step(net.with_parameters([weights]), X, Y, device=backend)[1:], expected, atol=1e-7)

@@ -9,9 +9,8 @@ act on the state, and ``_program`` runs and differentiates them. It is all NumPy
 would take longer than most noisy fits.
 """
 
-from pl_qnn.simulators._pauli._basis import to_matrices, to_paulis
+from pl_qnn.simulators._pauli._basis import as_matrices, as_numbers, to_matrices, to_paulis
 from pl_qnn.simulators._pauli._program import PauliProgram, require_paulis
-from pl_qnn.simulators._pauli._shifts import Shift, as_matrices, as_numbers, list_shifts
 from pl_qnn.simulators._pauli._steps import (
     Discard,
     Step,
@@ -26,13 +25,11 @@ from pl_qnn.simulators._pauli._steps import (
 __all__ = [
     "Discard",
     "PauliProgram",
-    "Shift",
     "Step",
     "Supplied",
     "as_matrices",
     "as_numbers",
     "fixed_steps",
-    "list_shifts",
     "read_expectations",
     "read_probabilities",
     "read_zeros",

@@ -39,6 +39,17 @@ def transfer_matrix(operators: Iterable[np.ndarray]) -> np.ndarray:
     return conjugate(np.eye(operators[0].size), operators)
 
 
+def as_matrices(numbers: np.ndarray) -> np.ndarray:
+    """The complex matrices whose entries lie along the last axis, each real part first."""
+    size = 2 ** ((numbers.shape[-1].bit_length() - 1) // 2)
+    return np.ascontiguousarray(numbers).view(complex).reshape(*numbers.shape[:-1], size, size)
+
+
+def as_numbers(matrices: np.ndarray) -> np.ndarray:
+    """Undo :func:`as_matrices`."""
+    return np.ascontiguousarray(matrices, complex).reshape(*matrices.shape[:-2], -1).view(float)
+
+
 def _on_each_qubit(array: np.ndarray, matrix: np.ndarray, n_qubits: int) -> np.ndarray:
     """Each round changes the first qubit's basis and moves it to the end."""
     for _ in range(n_qubits):

@@ -12,8 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn.simulators._pauli._basis import conjugate, to_matrices, transfer_matrix
-from pl_qnn.simulators._pauli._shifts import as_matrices, as_numbers, channel_shifts, parameters_in
+from pl_qnn.circuits._channel_shifts import channel_terms, parameters_in
+from pl_qnn.simulators._pauli._basis import (
+    as_matrices,
+    as_numbers,
+    conjugate,
+    to_matrices,
+    transfer_matrix,
+)
 from pl_qnn.simulators._pauli._steps import Columns, OpenChannel, Transfer, Unitary, waves
 
 
@@ -32,9 +38,10 @@ class RunValues:
         """A view of one step's numbers."""
         return (self.sample if columns.by_sample else self.shared)[..., columns.where]
 
-    def wants(self, columns: Columns) -> bool:
-        """Whether these gradients have a place for the columns."""
-        return self.sample is not None or not columns.by_sample
+    @cached_property
+    def waves(self) -> np.ndarray:
+        """The weights of a rotation by each shared number, found at once for all blocks."""
+        return waves(self.shared)
 
 
 class BoundBlock(NamedTuple):
@@ -57,7 +64,11 @@ class Block(ABC):
 
     def learns(self, gradients: RunValues) -> bool:
         """Whether any of these gradients is found here."""
-        return any(map(gradients.wants, self.columns))
+        return self._has_shared or (self.by_sample and gradients.sample is not None)
+
+    @cached_property
+    def _has_shared(self) -> bool:
+        return not all(columns.by_sample for columns in self.columns)
 
     @abstractmethod
     def bind(self, values: RunValues) -> BoundBlock:
@@ -69,17 +80,17 @@ def _linear(
 ) -> BoundBlock:
     """The product with one matrix, or with one per sample. ``learn`` gets the matrix's gradient."""
 
-    def times(states: np.ndarray, factor: Any) -> np.ndarray:
-        return (states if factor.ndim == 3 else states.reshape(-1, states.shape[-1])) @ factor
+    by_sample = matrix.ndim == 3
+    transposed = matrix.swapaxes(1, 2) if by_sample else matrix.T
+
+    def rows(states: np.ndarray) -> np.ndarray:
+        return states if by_sample else states.reshape(-1, states.shape[-1])
 
     def pair(states: np.ndarray, cotangents: np.ndarray, gradients: RunValues) -> None:
-        if matrix.ndim == 2:
-            states, cotangents = (each.reshape(-1, each.shape[-1]) for each in (states, cotangents))
         if learn is not None:
-            learn(states.swapaxes(-1, -2) @ cotangents, gradients)
+            learn(rows(states).swapaxes(-1, -2) @ rows(cotangents), gradients)
 
-    transposed = matrix.T if matrix.ndim == 2 else matrix.swapaxes(1, 2)
-    return BoundBlock(lambda x: times(x, matrix), lambda x: times(x, transposed), pair)
+    return BoundBlock(lambda x: rows(x) @ matrix, lambda x: rows(x) @ transposed, pair)
 
 
 class FixedBlock(Block):
@@ -129,10 +140,11 @@ class ProductBlock(Block):
         own, places = self._own, self._places
         if self.by_sample:
             numbers = np.empty((len(places), len(values.sample)))
-            numbers[own], numbers[~own] = values.sample.T[places[own]], values.shared[places[~own], None]
+            for index, columns in enumerate(self.columns):
+                numbers[index] = values.of(columns).T
+            weights = waves(numbers)
         else:
-            numbers = values.shared[places]
-        weights = waves(numbers)
+            numbers, weights = values.shared[places], values.waves[:, places]
         for index, weigh in self._strengths:
             weights[:, index] = weigh(numbers[index])
         factors = self._combine(weights[0])
@@ -147,8 +159,11 @@ class ProductBlock(Block):
             for index in range(len(places) - 1, 0, -1):
                 np.matmul(after[index], factors[index].swapaxes(-1, -2), out=after[index - 1])
             slopes = np.einsum("...ij,...ij", products[:-1] @ self._combine(weights[1]), after)
-            gradients.shared[places[~own]] += slopes[~own].sum(1) if self.by_sample else slopes
-            if self.by_sample and gradients.sample is not None:
+            if not self.by_sample:
+                gradients.shared[places] += slopes
+                return
+            gradients.shared[places[~own]] += slopes[~own].sum(axis=1)
+            if gradients.sample is not None:
                 gradients.sample.T[places[own]] += slopes[own]
 
         return _linear(products[-1] @ self._last, learn)
@@ -170,9 +185,10 @@ class ChannelBlock(Block):
         matrix = self._matrices(own)
 
         def learn(d_matrix: np.ndarray, gradients: RunValues) -> None:
-            for moved, slope in channel_shifts(self._gate, own, exact=True):
-                change = ((self._matrices(moved) - matrix) * d_matrix).sum(axis=(-1, -2))
-                gradients.of(self.columns[0])[...] += change[..., None] * slope
+            d_own = np.atleast_2d(gradients.of(self.columns[0]))
+            for moved, column, factor in channel_terms(self._gate, np.atleast_2d(own)):
+                change = ((self._matrices(moved) - matrix) * d_matrix).sum(axis=(1, 2))
+                d_own[:, column] += factor * change[:, None]
 
         return _linear(matrix, learn)
 

@@ -1,8 +1,9 @@
 """A noisy circuit that is prepared once, then run and differentiated on whole batches."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -133,12 +134,24 @@ class _Sweep:
             states = block.forward(link.enter(states, n_rows))
         return states.reshape(n_rows, -1)
 
-    def backward(self, cotangents: np.ndarray) -> np.ndarray:
-        """The transposed map. It carries an observable back to the start."""
+    def backward(self, cotangents: np.ndarray, kept: list[np.ndarray] | None = None) -> np.ndarray:
+        """The transposed map, which carries observables back. It can keep each cotangent."""
         n_rows = len(cotangents)
         for link, block in reversed(self._links):
-            cotangents = link.leave(block.backward(cotangents.reshape(n_rows, -1, link.n_out)))
+            after = cotangents.reshape(n_rows, -1, link.n_out)
+            if kept is not None:
+                kept.append(after)
+            cotangents = link.leave(block.backward(after))
         return cotangents.reshape(n_rows, -1)
+
+    def pair(self, states: np.ndarray, kept: list[np.ndarray], gradients: RunValues) -> None:
+        """Add to the gradients, given the cotangents that :meth:`backward` has kept."""
+        n_rows = len(states)
+        for (link, block), after in zip(self._links, reversed(kept), strict=True):
+            before = link.enter(states, n_rows)
+            if link.block.learns(gradients):
+                block.learn(before, after, gradients)
+            states = block.forward(before)
 
     def differentiate(
         self,
@@ -187,12 +200,19 @@ class _Folded:
         n_in, n_out = links[0].size_before, links[-1].size_after
         self._from_inputs, self._units = n_in <= n_out, np.eye(min(n_in, n_out))
         self._parts = list(chunks(len(self._units), _REAL_BYTES * _WORKING_COPIES * _widest(links)))
-        carry = self._sweep.forward if self._from_inputs else self._sweep.backward
+        n_bytes = _REAL_BYTES * n_out * sum(link.size_after for link in links)
+        keeps = not self._from_inputs and len(self._parts) == 1 and n_bytes <= CHUNK_BYTES
+        self._kept: list[np.ndarray] | None = [] if keeps else None
+        back = partial(self._sweep.backward, kept=self._kept)
+        carry: Any = self._sweep.forward if self._from_inputs else back
         images = np.concatenate([carry(self._units[rows]) for rows in self._parts])
         self.matrix = images if self._from_inputs else images.T
 
     def learn(self, d_matrix: np.ndarray, gradients: RunValues) -> None:
         """Add the gradients that follow from the matrix's own."""
+        if self._kept:
+            self._sweep.pair(d_matrix.T, self._kept, gradients)
+            return
         sides = (self._units, d_matrix) if self._from_inputs else (d_matrix.T, self._units)
         for rows in self._parts:
             self._sweep.differentiate(sides[0][rows], sides[1][rows], gradients)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
 from math import prod
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -31,33 +31,30 @@ Qubit: TypeAlias = tuple[Any, int]  # a wire, and how often it was discarded bef
 _KEEP = np.eye(4)
 
 
-class Link(NamedTuple):
-    """A block in its place. The state has one axis for its rows, and one per qubit in use."""
+class Link:
+    """A block in its place. The state has one axis for its rows, and one per qubit in use.
 
-    block: Block
-    before: tuple[int, ...]  # the state's shape, with -1 for its rows
-    order: tuple[int, ...]  # brings the block's own axes to the end
-    n_in: int  # the size of those axes
-    n_out: int
+    ``shape`` is that of a row before the block, and ``order`` brings the block's own axes to the
+    end. Those have the size ``n_in`` before it, and ``n_out`` after it.
+    """
 
-    @property
-    def size_before(self) -> int:
-        """The length of a row before the block."""
-        return prod(self.before[1:])
-
-    @property
-    def size_after(self) -> int:
-        """The length of a row after it."""
-        return self.size_before // self.n_in * self.n_out
+    def __init__(
+        self, block: Block, shape: Sequence[int], order: Sequence[int], n_in: int, n_out: int
+    ) -> None:
+        self.block, self.n_in, self.n_out = block, n_in, n_out
+        self.size_before = prod(shape)
+        self.size_after = self.size_before // n_in * n_out
+        self._shape, self._order = (-1, *shape), (0, *order)
+        self._moved = [self._shape[axis] for axis in self._order]
+        self._back = sorted(range(len(self._order)), key=self._order.__getitem__)
 
     def enter(self, states: np.ndarray, n_rows: int) -> np.ndarray:
         """States as the block takes them."""
-        return states.reshape(self.before).transpose(self.order).reshape(n_rows, -1, self.n_in)
+        return states.reshape(self._shape).transpose(self._order).reshape(n_rows, -1, self.n_in)
 
     def leave(self, cotangents: np.ndarray) -> np.ndarray:
         """Undo :meth:`enter`."""
-        back = sorted(range(len(self.order)), key=self.order.__getitem__)
-        return cotangents.reshape([self.before[axis] for axis in self.order]).transpose(back)
+        return cotangents.reshape(self._moved).transpose(self._back)
 
 
 class Schedule:
@@ -105,9 +102,9 @@ class Schedule:
 
     def _add(self, block: Block, taken: Sequence[Qubit], given: dict[Qubit, int]) -> None:
         places = {qubit: axis for axis, qubit in enumerate(self._axes, start=1)}
-        before, n_in = (-1, *self._axes.values()), prod(self._axes.pop(q) for q in taken)
-        order = (0, *(places[qubit] for qubit in (*self._axes, *taken)))
-        self.links.append(Link(block, before, order, n_in, prod(given.values())))
+        shape, n_in = [*self._axes.values()], prod(self._axes.pop(q) for q in taken)
+        order = [places[qubit] for qubit in (*self._axes, *taken)]
+        self.links.append(Link(block, shape, order, n_in, prod(given.values())))
         self._axes |= given
 
 

@@ -46,11 +46,13 @@ def _powers(name: str, strengths: np.ndarray) -> np.ndarray:
         raise ValueError(f"The strength of a {name} must be between 0 and 1; got {wrong[0]}.")
     power, rest, one = _POWERS[name], 1 - strengths, np.ones_like(strengths)
     slope = -power * np.maximum(rest, 1e-14) ** (power - 1)
-    return np.array([np.stack(x, -1) for x in ([one, strengths, rest**power], [0 * one, one, slope])])
+    return np.array(
+        [np.stack(x, -1) for x in ([one, strengths, rest**power], [0 * one, one, slope])]
+    )
 
 
 class Transfer(NamedTuple):
-    """A fixed transfer matrix, or a sum of three ``terms`` with ``weights`` that follow a number."""
+    """A fixed transfer matrix, or a sum of three ``terms`` whose ``weights`` follow a number."""
 
     wires: Wires
     terms: np.ndarray
@@ -96,7 +98,7 @@ class Discard(NamedTuple):
 Step: TypeAlias = Transfer | Unitary | OpenChannel | Supplied | Read | Discard
 
 
-def columns_of(circuit: Circuit, index: int, first_shared: int = 0) -> Columns:
+def _columns_of(circuit: Circuit, index: int, first_shared: int = 0) -> Columns:
     """The columns of an open gate of a lowered circuit."""
     (parameter, first), (_, last) = circuit.slots[index][0], circuit.slots[index][-1]
     offset = 0 if parameter.by_row else first_shared
@@ -112,7 +114,7 @@ def steps_of(circuit: Circuit, first_shared: int = 0) -> list[Step]:
         if not gate.open:
             steps += fixed_steps([op])
             continue
-        columns = columns_of(circuit, index, first_shared)
+        columns = _columns_of(circuit, index, first_shared)
         if op.name in _POWERS:
             weights = partial(_powers, op.name)
             steps.append(Transfer(op.wires.labels, _channel_terms(op.name), columns, weights))
