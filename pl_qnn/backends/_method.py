@@ -50,7 +50,7 @@ def choose_method(runner: Runner, *, unitary: bool, ours_is_fastest: bool = True
             return Method.SIMULATION
         if not unitary or (shots and backend.gradient != "finite-diff"):
             return Method.SIMULATED_MEASUREMENTS
-    if unitary and _differentiates(runner):
+    if unitary and backend.noise_model is None and _differentiates(runner):
         return Method.DEVICE_GRADIENT
     return Method.MEASUREMENTS
 
@@ -65,5 +65,5 @@ def _differentiates(runner: Runner) -> bool:
     if runner.shots is not None or backend.gradient != "auto":
         return backend.gradient == "adjoint"
     is_plain = type(backend.device).__module__.partition(".")[0] in _PLAIN_MAKERS
-    has_options = backend.noise_model is not None or backend.max_circuits is not None
-    return is_plain and runner.name.startswith(_DIFFERENTIATING_DEVICES) and not has_options
+    is_whole = backend.max_circuits is None
+    return is_plain and is_whole and runner.name.startswith(_DIFFERENTIATING_DEVICES)

@@ -18,6 +18,12 @@ _BY_NAME_OR_WIRES = (
     conditionals.WiresEq,
     conditionals.WiresIn,
 )
+_LOGIC: dict[type, Any] = {
+    qml.boolean_fn.And: all,
+    qml.boolean_fn.Or: any,
+    qml.boolean_fn.Xor: lambda parts: sum(parts) == 1,
+    qml.boolean_fn.Not: lambda parts: not any(parts),
+}
 
 
 class Noiseless(Operation):
@@ -38,7 +44,7 @@ class Noiseless(Operation):
 
 
 def without_readout_noise(measurement: Any) -> Any:
-    """Mark a measurement that the user did not ask for, such as one that finds a simulated state."""
+    """Mark a measurement that the user did not ask for, such as one that finds a state."""
     measurement._is_noiseless = True
     return measurement
 
@@ -165,7 +171,9 @@ class NoisePlacement:
         met = self._met.get(key)
         if met is None or isinstance(op, qml.ops.CompositeOp | qml.ops.Exp | qml.ops.SProd):
             others = (i for i in range(len(self._conditions)) if i not in self._reading)
-            met = self._met[key] = [index for index in others if self._conditions[index](op)]
+            met = self._met[key] = [
+                index for index in others if _holds(self._conditions[index], op)
+            ]
         return sorted(met + [i for i in self._reading if _meets(op, self._conditions[i])])
 
     def _with_noise(self, gate: Any, met: list[int]) -> NoisyGate:
@@ -209,9 +217,22 @@ def _meets(op: Any, condition: Any) -> bool:
     if not op.data or any(qml.math.ndim(array) for array in op.data):
         # A condition on an angle, such as op.data[0] > 1, fails on a gate that has no plain angle.
         with suppress(ValueError, TypeError, IndexError):
-            return bool(condition(op))
+            return _holds(condition, op)
         return False
-    return bool(condition(op))
+    return _holds(condition, op)
+
+
+def _holds(condition: Any, op: Any) -> bool:
+    """``condition(op)``. PennyLane fails on a CNOT if it lists a reset, as a chip's does."""
+    parts = (_holds(operand, op) for operand in getattr(condition, "operands", ()))
+    if combine := _LOGIC.get(type(condition)):
+        return bool(combine(parts))
+    try:
+        return bool(condition(op))
+    except ValueError:
+        if type(condition) is not conditionals.OpIn:
+            raise
+        return type(op) in condition.condition
 
 
 def _is_template(op: Any) -> bool:

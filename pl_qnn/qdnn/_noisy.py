@@ -37,10 +37,8 @@ def run_noisy(
     engine: "Engine", inputs: np.ndarray, weights: np.ndarray, runner: Any, plain: "Execute"
 ) -> Any:
     """``engine.run`` for a runner that has a noise model. ``plain`` runs gates that lack theirs."""
-    method = choose_method(runner, unitary=True)
     with one_pass(runner):
-        # To fold gates, and in a QNode that the device differentiates, the runner adds the noise.
-        if runner.backend.mitigation or method is Method.DEVICE_GRADIENT:
+        if runner.backend.mitigation:  # the runner has to place the noise, since it folds the gates
             return engine.run(inputs, weights, runner, plain)
         layer = runner.noise.kept_for(engine, partial(_NoisyLayer, engine))
         outcome = layer.engine.run(inputs, weights, runner, execute=layer.execute)

@@ -106,3 +106,10 @@ def test_a_qnode_applies_a_condition_to_each_angle_of_a_batch():
     angles = np.array([0.5, 1.5])
     found = qml.transform(with_noise)(circuit, model)(angles)
     np.testing.assert_allclose(found, np.cos(angles) * [1, 0.8])
+
+
+def test_a_condition_may_list_a_reset():
+    with_reset = op_in([qml.measure(0, reset=True), qml.CNOT]) & wires_in([0, 1])
+    gates = [qml.CNOT([0, 1]), qml.CNOT([1, 2]), qml.adjoint(qml.T(0))]
+    assert noisy_names(with_reset, gates) == ["CNOT"]
+    assert noisy_names(with_reset ^ ~wires_in([0, 1]), gates) == ["CNOT", "CNOT"]

@@ -209,3 +209,11 @@ def test_a_changed_strength_is_noticed():
 def test_too_many_qubits_are_refused():
     with pytest.raises(MemoryError, match="24 qubits with noise"):
         qnn.QuantumLayer(24, 2)(X, device=backends(MODELS["cnot"])[0])
+
+
+@pytest.mark.parametrize("gradient", ["auto", "adjoint"])
+def test_a_coherent_error_runs_on_a_simulator_of_kets(gradient):
+    noise = qml.NoiseModel({op_eq(qml.RX): lambda op, **_: qml.RX(op.data[0] / 20, op.wires)})
+    run = partial(outputs_and_gradients, small_layer(), X, X)
+    on_kets = qnn.Backend("lightning.qubit", noise_model=noise, gradient=gradient)
+    close(run(device=on_kets), run(device=backends(noise)[0]))
