@@ -1,14 +1,13 @@
-"""Models on devices: the package's overhead, training from shots, and a real chip's noise."""
+"""Models on devices: the package's overhead, and training from shots."""
 
 from collections.abc import Iterator
-from importlib.util import find_spec
 from statistics import median
 from typing import Any
 from unittest import mock
 
 import numpy as np
 import pennylane as qml
-from _measure import best_time, milliseconds, print_table
+from _measure import interleaved, milliseconds, print_table, ratio_range
 
 import pl_qnn as qnn
 
@@ -30,20 +29,10 @@ def overhead(name: str, model: Any, X: np.ndarray, Y: np.ndarray) -> list[str]:
     with mock.patch.object(qml, "execute", wraps=qml.execute) as spy:
         step()
     tapes = [tape for call in spy.call_args_list for tape in call.args[0]]
-    own, peer = [], []
-    for _ in range(3):
-        own.append(best_time(step, seconds=0, at_least=1))
-        peer.append(
-            best_time(
-                lambda: qml.execute(tapes, device, **spy.call_args.kwargs), seconds=0, at_least=1
-            )
-        )
-    return [
-        name,
-        str(len(tapes)),
-        *map(milliseconds, (min(own), min(peer))),
-        f"{min(own) / min(peer):.2f}x",
-    ]
+    options = spy.call_args.kwargs
+    own, peer = interleaved([step, lambda: qml.execute(tapes, device, **options)], seconds=0).T
+    times = map(milliseconds, (own.min(), peer.min()))
+    return [name, str(len(tapes)), *times, ratio_range(own / peer)]
 
 
 def overheads() -> Iterator[list[str]]:
@@ -51,10 +40,10 @@ def overheads() -> Iterator[list[str]]:
     for widths, perceptron in (([1, 2, 1], "dense"), ([2, 2], "dense"), ([2, 2], "shallow")):
         net = qnn.DissipativeNetwork(widths, perceptron=perceptron, random_state=rng)
         X, Y = gate_task(widths[0], rng)
-        yield overhead(f"{'-'.join(map(str, widths))}, {perceptron}", net, X[:4], Y[:4])
+        yield overhead(f"{'-'.join(map(str, widths))}, {perceptron}", net, X[:2], Y[:2])
     layers = [qnn.QuantumLayer(4, 4, depth=1, observables=o, random_state=rng) for o in ("Z", "XZ")]
     yield overhead(
-        "QDNN, two layers of 4", qnn.QDNN(layers), rng.random((4, 4)), rng.random((4, 8))
+        "QDNN, two layers of 4", qnn.QDNN(layers), rng.random((2, 4)), rng.random((2, 8))
     )
 
 
@@ -79,29 +68,13 @@ def from_shots(name: str, n_seeds: int, **options: Any) -> list[str]:
     ]
 
 
-def on_a_chip(perceptron: str) -> list[str]:
-    from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
-
-    exact, noisy = [], []
-    for seed in range(3):
-        rng = np.random.default_rng(seed)
-        X, Y = gate_task(2, rng)
-        net = qnn.DissipativeNetwork([2, 2], perceptron=perceptron, random_state=rng)
-        net = qnn.train(net, X[:10], Y[:10]).model
-        seeds = {"seed_transpiler": seed, "simulator": {"seed_simulator": seed}}
-        chip = qml.device("qiskit.remote", wires=4, backend=FakeGuadalupeV2(), **seeds)
-        exact.append(net.fidelity(X[10:18], Y[10:18]).mean())
-        noisy.append(net.fidelity(X[10:18], Y[10:18], device=chip, shots=SHOTS).mean())
-    return [perceptron, spread(exact), spread(noisy)]
-
-
 def spread(values: list[float]) -> str:
     return f"{median(values):.3f} ({min(values):.3f} to {max(values):.3f})"
 
 
 def main() -> None:
     header = ["Model", "Circuits", "A step", "qml.execute alone", "Ratio"]
-    print_table("Overhead on lightning.qubit, 4 samples", header, overheads())
+    print_table("Overhead on lightning.qubit, 2 samples", header, overheads())
     header = ["Optimizer", "Steps", "Circuits", "True fidelity on unseen states"]
     runs = (
         (
@@ -113,10 +86,6 @@ def main() -> None:
     )
     rows = (from_shots(name, n_seeds, **options) for name, n_seeds, options in runs)
     print_table("1-2-1 from 1,000 shots on lightning.qubit, 6 pairs, three seeds", header, rows)
-    if find_spec("pennylane_qiskit"):
-        header = ["Perceptron", "Exact fidelity", "On FakeGuadalupeV2"]
-        rows = map(on_a_chip, ("shallow", "dense"))
-        print_table("2-2 trained on the simulator, 8 unseen states, three seeds", header, rows)
 
 
 if __name__ == "__main__":

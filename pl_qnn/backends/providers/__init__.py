@@ -6,6 +6,8 @@ from pl_qnn.backends._devices import name_of
 from pl_qnn.backends.providers._plain import PlainProvider
 from pl_qnn.backends.providers._provider import Provider
 
+__all__: list[str] = []  # nothing here is public
+
 
 def provider_for(device: Any, *, sampled: bool, seeded: bool) -> Provider:
     """The provider of a device. With ``seeded``, a simulator object samples from our seeds."""
