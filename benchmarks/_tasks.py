@@ -1,4 +1,4 @@
-"""The classification tasks on which the estimators are tuned and measured."""
+"""The tasks on which the estimators are tuned and measured."""
 
 from collections.abc import Iterator
 from importlib.resources import files
@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn import datasets
 from sklearn.model_selection import train_test_split
 
 # The other tables of KEEL play no part in choosing a default, so they remain a fair test.
@@ -62,3 +63,26 @@ def hard_cases() -> Iterator[Task]:
         signal = X[:, :n_telling].sum(axis=1) / np.sqrt(max(n_telling, 1))
         name = f"{n_telling} of 100 features, noise {noise:g}"
         yield task(name, X, signal + noise * rng.normal(size=len(X)), 300)
+
+
+def regressions() -> Iterator[Task]:
+    """Tables with a number as their target: smooth, noisy, wide and one-hot."""
+    rng = np.random.default_rng(0)
+
+    def task(name: str, X: np.ndarray, y: np.ndarray, n_rows: int) -> Task:
+        return Task(name, X[:n_rows], y[:n_rows], X[n_rows:], y[n_rows:])
+
+    yield task("friedman1", *datasets.make_friedman1(2000, noise=1, random_state=0), 800)
+    yield task("friedman1, 100 rows", *datasets.make_friedman1(1100, random_state=1), 100)
+    yield task("friedman3", *datasets.make_friedman3(1300, noise=0.1, random_state=0), 300)
+    yield task("diabetes", *datasets.load_diabetes(return_X_y=True), 300)
+    X = rng.uniform(0, 10, (1100, 1))
+    yield task("sine", X, np.sin(X[:, 0]) + 0.1 * rng.normal(size=len(X)), 100)
+    X = rng.normal(size=(1300, 5))
+    yield task("products", X, X[:, 0] * X[:, 1] + X[:, 2] + 0.3 * rng.normal(size=len(X)), 300)
+    for n_features, noise, n_rows in [(20, 1.0, 200), (100, 1.0, 300), (50, 0.1, 100)]:
+        X = rng.normal(size=(n_rows + 1000, n_features))
+        y = X.mean(axis=1) * np.sqrt(n_features) + noise * rng.normal(size=len(X))
+        yield task(f"linear in {n_features}, noise {noise:g}", X, y, n_rows)
+    X = np.hstack([np.eye(20)[column] for column in rng.integers(0, 20, (5, 1200))])
+    yield task("one-hot 5x20", X, X @ rng.normal(size=100), 200)

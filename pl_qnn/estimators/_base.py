@@ -15,7 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from pl_qnn._checks import RandomState, check_random_state, warn
-from pl_qnn._errors import BadRow
+from pl_qnn._errors import BadRow, DeviceFailure
 from pl_qnn.backends._devices import portable
 from pl_qnn.backends._runner import Runner
 from pl_qnn.estimators import _settings
@@ -35,7 +35,7 @@ _SAMPLES_TO_COME = 300  # that a first partial_fit plans for, beyond its own
 # All that a fit may leave on an estimator, and so all that a file may set on one.
 _FITTED = {
     *("model_", "loss_curve_", "validation_losses_", "n_iter_", "stop_reason_"),
-    *("n_features_in_", "feature_names_in_", "classes_", "n_outputs_", "gain_"),
+    *("n_features_in_", "feature_names_in_", "classes_", "n_outputs_", "gain_", "alpha_"),
     *("_rng", "_n_samples", "_momentum", "_scaling", "_target_scaling", "_encoding", "_choices"),
 }
 
@@ -45,7 +45,7 @@ _Choice = TypeVar("_Choice")
 # scikit-learn reads an estimator's parameters from its __init__, which the dataclass writes.
 @dataclass(kw_only=True, repr=False, eq=False)
 class Estimator(BaseEstimator, ABC):
-    """Trains as :func:`train` does. A subclass prepares the data, builds the model and names the loss."""
+    """Trains as :func:`train` does. A subclass supplies the data, the model and the loss."""
 
     max_iter: int = 1000
     tol: float | None = 1e-3
@@ -100,8 +100,12 @@ class Estimator(BaseEstimator, ABC):
         """The samples for an exact step on all of them, where equal ones may count as one."""
         return data
 
-    def _penalty(self) -> Penalty | None:
+    def _penalty(self, data: Data) -> Penalty | None:
+        """The penalty on ``model_``, for the samples that :meth:`_for_model` has prepared."""
         return None
+
+    def _tune(self, data: Data, runner: Runner, rng: np.random.Generator) -> None:
+        """Settle what must be found by trial fits, on the checked training samples."""
 
     def _unused(self) -> dict[str, str]:
         """The parameters that the others leave without effect, each with the reason."""
@@ -131,7 +135,7 @@ class Estimator(BaseEstimator, ABC):
         _settings.check_options(self, partial)
         first = not (self.__sklearn_is_fitted__() and (partial or self.warm_start))
         is_resumable = self.checkpoint is not None and not partial
-        seed = 0 if self.random_state is None and self.checkpoint is not None else self.random_state
+        seed = self._seed()
         is_reseeded = first or "random_state" in _settings.changed(self)
         rng = check_random_state(seed) if is_reseeded else copy.deepcopy(self._rng)
         runner = Runner(self.device, self.shots, None if seed is None else rng)
@@ -143,7 +147,18 @@ class Estimator(BaseEstimator, ABC):
         choices |= {} if first else self._choices
         self._choices: dict[str, Any] = choices
         _settings.warn_of_ignored(self, first, partial)
+        return self._train(data, runner, rng, first, partial, checkpoint)
 
+    def _train(
+        self,
+        data: Data,
+        runner: Runner,
+        rng: np.random.Generator,
+        first: bool = True,
+        partial: bool = False,
+        checkpoint: CheckpointFile | None = None,
+    ) -> TrainingResult:
+        """Prepare the checked samples, build the model if this call is the ``first``, and train."""
         held_out = None
         if self.early_stopping:
             data, held_out = data.split(self.validation_fraction, self._strata(data), rng)
@@ -152,11 +167,14 @@ class Estimator(BaseEstimator, ABC):
         batch_size = self.batch_size or (_PARTIAL_BATCH_SIZE if partial else len(data.rows))
         steps_per_epoch = ceil(len(data.rows) / batch_size)
         is_stochastic = partial or steps_per_epoch > 1 or runner.shots is not None
+        as_given = data
         data = self._for_model(data if is_stochastic else self._merged(data), learn=first)
         if first:
             self._start(data, rng)
         if checkpoint:
-            checkpoint.call = self._identity(seed)
+            checkpoint.call = self._identity()
+        self._tune(as_given, runner, rng)
+        penalty = self._penalty(data)
 
         stopping = Stopping(self.callback)
         options: dict[str, Any] = {"max_iter": self.max_iter, "tol": self.tol}
@@ -177,14 +195,14 @@ class Estimator(BaseEstimator, ABC):
                 batch_size=batch_size,
                 callback=stopping if stopping.rule or self.callback else None,
                 progress=bool(self.verbose),
-                penalty=self._penalty(),
+                penalty=penalty,
                 checkpoint=checkpoint,
                 **options,
             )
         if isinstance(result.error, BadRow):
             self._number(result.error, data, held_out)
-            if not result.n_iter:
-                raise result.error
+        if isinstance(result.error, BadRow | DeviceFailure) and not result.n_iter:
+            raise result.error
         self._rng: np.random.Generator = copy.deepcopy(rng)
         self._keep(result, partial, stopping.by_rule)
         return result
@@ -198,17 +216,22 @@ class Estimator(BaseEstimator, ABC):
 
     def _objective(self, data: Data, runner: Runner) -> Objective:
         loss = self._loss(data, runner)
-        return self.model_._objective(data.inputs, data.targets, data.weights, loss, runner)
+        weights = None if (data.weights == 1).all() else data.weights  # a BatchLoss takes none
+        return self.model_._objective(data.inputs, data.targets, weights, loss, runner)
 
     def _stochastic_optimizer(self) -> Any:
         return Adam(self._learning_rate()) if self.optimizer is None else self.optimizer
 
-    def _identity(self, seed: RandomState) -> dict[str, Any]:
+    def _seed(self) -> RandomState:
+        return 0 if self.random_state is None and self.checkpoint is not None else self.random_state
+
+    def _identity(self) -> dict[str, Any]:
         """The parameters that shape the data or the model, so that a checkpoint can name one."""
         described = self._describe()["parameters"]
         names = [name for name in described if _settings.shapes_a_run(name)]
         probes = self._probe()
         known = {name: probes.get(name) or outline(described[name]) for name in names}
+        seed = self._seed()
         known["random_state"] = int(seed) if isinstance(seed, Integral) else None
         return {f"another {name}": value for name, value in known.items()}
 
@@ -245,6 +268,8 @@ class Estimator(BaseEstimator, ABC):
             case StopReason.INTERRUPTED | StopReason.NAN_LOSS | StopReason.SHOT_BUDGET:
                 message = f"was cut short ({result.stop_reason}) and keeps its best model so far."
                 message += f" {result.error}" if result.error else ""
+            case StopReason.DEVICE_FAILURE:
+                message = f"stopped with its best model. {result.error}"
             case _:
                 return self
         warn(f"{type(self).__name__} {message}", ConvergenceWarning)

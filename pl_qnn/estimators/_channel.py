@@ -14,7 +14,7 @@ from pl_qnn.states._algebra import as_density
 from pl_qnn.states._validation import check_states
 from pl_qnn.storage._codec import register
 from pl_qnn.storage._probes import probe_numbers
-from pl_qnn.training._losses import INFIDELITY, check_loss, probe_loss
+from pl_qnn.training._losses import INFIDELITY, BatchLoss, check_loss, probe_loss
 
 _MAX_WIDTH_TO_DEEPEN = 3  # past it a wider hidden layer is slow to simulate
 _MAX_PROBED_SIZE = 256
@@ -34,7 +34,7 @@ class ChannelLearner(DissipativeEstimator):
         The qubits in each hidden layer. By default there is none for kets as targets. Density
         matrices of up to three qubits get one, a qubit wider than the data, to make noise with.
     {architecture}
-    loss : str or function, optional
+    loss : str, function or BatchLoss, optional
         As in :func:`train`. By default the infidelity, or for density matrices as targets with
         shots the Hilbert-Schmidt loss, which can be measured.
     {options}
@@ -85,7 +85,7 @@ class ChannelLearner(DissipativeEstimator):
 
     def _probe(self) -> dict[str, Any]:
         probes = super()._probe()
-        if callable(self.loss):
+        if callable(self.loss) or isinstance(self.loss, BatchLoss):
             loss, is_fitted = check_loss(self.loss, INFIDELITY), self.__sklearn_is_fitted__()
             size = self.model_._output_size if is_fitted else 2
             kets = (probe_numbers(2, min(size, _MAX_PROBED_SIZE), 2) - 0.5) @ [1, 1j]

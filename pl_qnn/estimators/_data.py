@@ -49,8 +49,7 @@ class Data(NamedTuple):
         self, fraction: float, strata: np.ndarray, rng: np.random.Generator
     ) -> tuple["Data", "Data"]:
         """Training and validation rows, the latter drawn evenly from every stratum."""
-        order = rng.permutation(len(strata))
-        order = order[np.argsort(strata[order], kind="stable")]
+        order = _shuffled_within(strata, rng)
         n_held_out = int(np.ceil(fraction * len(order)))
         if not 0 < n_held_out < len(order):
             raise ValueError(
@@ -59,3 +58,16 @@ class Data(NamedTuple):
             )
         picks = ((np.arange(n_held_out) + 0.5) * len(order) / n_held_out).astype(int)
         return self.take(np.delete(order, picks)), self.take(order[picks])
+
+    def folds(
+        self, n_folds: int, strata: np.ndarray, rng: np.random.Generator
+    ) -> list[tuple["Data", "Data"]]:
+        """Such pairs for cross-validation, in which each row is held out once."""
+        order = _shuffled_within(strata, rng)
+        picks = [np.arange(first, len(order), n_folds) for first in range(n_folds)]
+        return [(self.take(np.delete(order, each)), self.take(order[each])) for each in picks]
+
+
+def _shuffled_within(strata: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    order = rng.permutation(len(strata))
+    return order[np.argsort(strata[order], kind="stable")]

@@ -4,8 +4,11 @@ from collections.abc import Callable
 from typing import TypeVar
 
 _SHARED = {
-    "architecture": """perceptron, connections, shortcuts
-        As in :class:`DissipativeNetwork`.""",
+    "architecture": """perceptron, weight_shape, connections, shortcuts
+        As in :class:`DissipativeNetwork`.
+    init : {"auto", "random", "identity"}, default "auto"
+        How the perceptrons start. ``"auto"`` means ``"identity"`` with three hidden layers or more,
+        unless the perceptron is a function, and otherwise ``"random"``.""",
     "scaling": """scaling : {"robust", "standard", "minmax", None}, default "robust"
         How each feature is scaled. ``"robust"`` is close to ``"standard"``, which gives mean 0 and
         variance 1, but draws in long tails. ``"minmax"`` gives the range from -1 to 1. For an
@@ -14,11 +17,11 @@ _SHARED = {
     "class_weight": """class_weight : dict or "balanced", optional
         A factor on the weight of each class's samples.""",
     "options": """max_iter : int, default 1000
-        The most optimizer steps of a ``fit``.
+        The largest number of optimizer steps in a ``fit``.
     tol : float or None, default 1e-3, or 1e-6 for a channel
         Stop when the loss has stayed within this range for ten steps. With shots or ``batch_size``,
         stop when its mean over 100 steps or more has fallen by less. ``None`` never stops.
-    optimizer : LBFGS, Adam, SPSA or SteepestDescent, optional
+    optimizer : Optimizer, optional
         By default L-BFGS, and Adam with shots, with ``batch_size`` and in ``partial_fit``.
     batch_size : int, optional
         The number of samples per step. By default all in ``fit``, and 32 in ``partial_fit``.
@@ -41,7 +44,7 @@ _SHARED = {
     device : str, device or Backend, optional
         Where circuits run. It may be changed after ``fit``, and so may ``shots``.
     shots : int, optional
-        Measurements of one sample in one setting. By default results are exact.
+        The number of measurements per sample and setting. By default results are exact.
     random_state : int, Generator or RandomState, optional
         Fixes the starting parameters, the batches and the shots.
 

@@ -26,7 +26,9 @@ def migrate(
     saved = checkpoint.saved
     assert saved is not None
     state, shapes = saved.state, [array.shape for array in saved.state["parameters"]]
-    twin._choices = {"suits_encoder": False}
+    twin._choices = {"suits_encoder": False, "ansatz_depth": 1, "init": "random"}
+    if getattr(twin, "architecture", "hybrid") != "hybrid":
+        checkpoint.refuse("another architecture")
     if getattr(twin, "encoder", 0) is None and len(shapes[0]) == 2:
         twin._choices |= {"n_qubits": max(1, shapes[0][1] // 2), "n_angles": shapes[0][1]}
     data = twin._merged(data)  # format 1 merged rows before it held any out

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._checks import check_integer, check_number, check_optional_integer, warn
+from pl_qnn.storage._codec import outline
+from pl_qnn.storage._probes import difference
+from pl_qnn.training import Optimizer
 from pl_qnn.training._loop import check_callback
 from pl_qnn.training._model import Model
 
@@ -57,6 +60,8 @@ def changed(estimator: Any) -> list[str]:
 
 def same(one: Any, other: Any) -> bool:
     """Whether two values of a parameter mean the same. A model's ``repr`` omits its weights."""
+    if isinstance(one, Optimizer) and type(one) is type(other) and one is not other:
+        return difference(outline(one), outline(other)) is None
     return one is other or (not isinstance(one, Model) and repr(one) == repr(other))
 
 

@@ -68,6 +68,10 @@ class Tabular(Estimator):
     def _n_scores(self) -> int:
         """The number of classes or targets."""
 
+    def _expected_targets(self, scores: np.ndarray) -> np.ndarray:
+        """The mean of the model's targets, given its scores."""
+        return scores
+
     def _fit_encoding(self, data: Data) -> None:
         """Learn how to turn scaled features into the model's inputs."""
 
@@ -149,6 +153,9 @@ class Classifier(ClassifierMixin, Tabular):
 
     def _n_scores(self) -> int:
         return len(self.classes_)
+
+    def _expected_targets(self, scores: np.ndarray) -> np.ndarray:
+        return softmax(scores, axis=1)
 
     def _for_model(self, data: Data, learn: bool) -> Data:
         one_hot = (data.targets == np.arange(len(self.classes_))).astype(float)

@@ -49,6 +49,7 @@ class DataReuploading(Operation):
     num_params = 2
     ndim_params = (1, 4)
     grad_method = None
+    _has_linear_angles = True  # so qnn.batch need not decompose it on every call
 
     def __init__(self, inputs: Any, weights: Any, wires: Any) -> None:
         inputs = check_angles("inputs", inputs)

@@ -1,15 +1,29 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from sklearn.base import is_classifier
 
 import pl_qnn as qnn
 
-CLASSIFIERS = [qnn.QDNNClassifier, qnn.DissipativeClassifier]
-REGRESSORS = [qnn.QDNNRegressor, qnn.DissipativeRegressor]
+CLASSIFIERS = [
+    qnn.QDNNClassifier,
+    partial(qnn.QDNNClassifier, architecture="quantum"),
+    qnn.DissipativeClassifier,
+]
+REGRESSORS = [
+    qnn.QDNNRegressor,
+    partial(qnn.QDNNRegressor, architecture="quantum"),
+    qnn.DissipativeRegressor,
+]
+
+
+def _name(kind):
+    return f"quantum-{kind.func.__name__}" if isinstance(kind, partial) else kind.__name__
 
 
 def _each(kinds):
-    @pytest.fixture(params=kinds, ids=lambda kind: kind.__name__)
+    @pytest.fixture(params=kinds, ids=_name)
     def fixture(request):
         return request.param(random_state=0)
 

@@ -13,6 +13,8 @@ pytestmark = pytest.mark.conformance
     [
         qnn.QDNNClassifier(),
         qnn.QDNNRegressor(),
+        qnn.QDNNClassifier(architecture="quantum"),
+        qnn.QDNNRegressor(architecture="quantum"),
         qnn.DissipativeClassifier(),
         qnn.DissipativeRegressor(),
     ]

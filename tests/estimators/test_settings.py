@@ -23,6 +23,8 @@ OTHER_VALUES = {
     "random_state": 5,
     "scaling": "minmax",
     "class_weight": {"low": 3},
+    "architecture": "quantum",
+    "init": "identity",
     "n_qubits": 3,
     "n_layers": 2,
     "depth": 3,
@@ -59,7 +61,8 @@ def test_no_changed_parameter_is_ignored_in_silence(estimator, task, method):
     usual, said = go_on()
     assert not said
     for name in set(estimator.get_params()) - TESTED_ELSEWHERE:
-        curve, said = go_on(**{name: OTHER_VALUES[name]})
+        is_usual = estimator.get_params()[name] == OTHER_VALUES[name]
+        curve, said = go_on(**{name: "hybrid" if is_usual else OTHER_VALUES[name]})
         assert curve != usual or f"{name} (" in said, name
 
 

@@ -76,3 +76,19 @@ def test_the_order_that_saved_models_depend_on_stays():
 def test_sizes_that_do_not_fit_are_refused(n_inputs, shape, message):
     with pytest.raises(ValueError, match=message):
         DataReuploading(np.ones(n_inputs), np.ones(shape), wires=[0, 1])
+
+
+def test_the_batch_device_gives_both_gradients(rng):
+    X = qml.numpy.array(rng.normal(size=(3, 4)))
+    weights = qml.numpy.array(rng.normal(size=DataReuploading.shape(2, 2)))
+
+    def gradients(name):
+        @qml.qnode(qml.device(name, seed=0))
+        def circuit(X, weights):
+            DataReuploading(X, weights, wires=[0, 1])
+            return qml.expval(qml.Z(0) @ qml.X(1))
+
+        return qml.grad(lambda *arguments: qml.math.sum(circuit(*arguments) ** 2))(X, weights)
+
+    for ours, plain in zip(gradients("qnn.batch"), gradients("default.qubit"), strict=True):
+        np.testing.assert_allclose(ours, plain, atol=1e-10)
