@@ -2,9 +2,13 @@
 QDNN on handwritten digits, with and without shots
 ==================================================
 
-A quantum layer turns numbers into rotation angles, runs a trainable circuit and measures. Zhao and
-Gao stack three of them, with no classical layer between, to tell zeros from ones.
+Can a network with no classical layer tell handwritten zeros from ones, even when its gradients
+come from a few measurements? A quantum layer turns numbers into rotation angles, runs a trainable
+circuit and measures. We stack three of them, as `Zhao and Gao <https://arxiv.org/abs/1912.12660>`_
+do.
 """
+
+# sphinx_gallery_thumbnail_number = -1
 
 # %%
 # The data
@@ -22,6 +26,19 @@ import pl_qnn as qnn
 X, y = load_digits(n_class=2, return_X_y=True)
 X_train, X_test, y_train, y_test = train_test_split(X / 16, y, stratify=y, random_state=0)
 one_hot = np.eye(2)[y_train]
+
+
+def show(images, titles):
+    _, axes = plt.subplots(
+        len(images) // 6, 6, figsize=(6, len(images) / 4.8), layout="constrained"
+    )
+    for ax, image, title in zip(axes.flat, images, titles, strict=True):
+        ax.imshow(image.reshape(8, 8), cmap="gray_r")
+        ax.set(title=title, xticks=[], yticks=[])
+    plt.show()
+
+
+show(X_train[:6], y_train[:6])
 
 # %%
 # The paper's network
@@ -43,8 +60,9 @@ plt.show()
 # %%
 # Exact and sampled training
 # --------------------------
-# Without shots, the gradients are exact. With shots they come from the parameter-shift rule, and
-# every shifted circuit has its own sampling noise, as on hardware.
+# A shot is one run of a circuit with its measurement. Without shots, the gradients are exact. With
+# shots they come from the parameter-shift rule, which runs the circuit with one angle shifted at a
+# time. Every shifted circuit has its own sampling noise, as it would on hardware.
 options = {"optimizer": qnn.Adam(0.03), "batch_size": 32, "max_iter": 80, "random_state": 0}
 runs = {}
 for shots in (None, 1000, 100):
@@ -57,15 +75,11 @@ qnn.plotting.plot_losses(runs, log=False)
 plt.show()
 
 # %%
+# On hardware, one such step would take many circuits:
+print(qnn.resources(model, 32, shots=1000))
+
+# %%
 # What it learned
 # ---------------
 # Above each held-out image stands the probability that the exact model gives to "one".
-_, axes = plt.subplots(1, 8, figsize=(8, 1.5), layout="constrained")
-for ax, image, output in zip(axes, X_test, runs["Exact"].model(X_test[:8]), strict=False):
-    ax.imshow(image.reshape(8, 8), cmap="gray_r")
-    ax.set(title=f"{output[1]:.2f}", xticks=[], yticks=[])
-plt.show()
-
-# %%
-# On hardware, one such step would be many circuits:
-print(qnn.resources(model, 32, shots=1000))
+show(X_test[:18], [f"{output[1]:.2f}" for output in runs["Exact"].model(X_test[:18])])

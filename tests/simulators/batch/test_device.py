@@ -242,7 +242,8 @@ def test_jacobians_and_second_derivatives():
     assert twice(angles[0]) == pytest.approx(-np.cos(0.3))
 
 
-def test_trainable_and_sparse_observables():
+@pytest.mark.parametrize("method", ["best", "parameter-shift"])
+def test_trainable_and_sparse_observables(method):
     def weighted(angle, coefficient):
         qml.RX(angle, 0)
         return qml.expval(qml.Hamiltonian([coefficient], [qml.Z(0)]))
@@ -252,7 +253,7 @@ def test_trainable_and_sparse_observables():
         return qml.expval(qml.SparseHamiltonian(csr_matrix(np.diag([1.0, -1.0])), 0))
 
     arguments = pnp.array(0.3), pnp.array(2.0)
-    gradients = qml.grad(qml.QNode(weighted, BatchDevice()))(*arguments)
+    gradients = qml.grad(qml.QNode(weighted, BatchDevice(), diff_method=method))(*arguments)
     np.testing.assert_allclose(gradients, [-2 * np.sin(0.3), np.cos(0.3)])
     assert qml.grad(qml.QNode(sparse, BatchDevice()))(arguments[0]) == pytest.approx(-np.sin(0.3))
 
@@ -343,6 +344,13 @@ def test_refusals_name_the_cause(fault, options, error, message):
 
     with pytest.raises(error, match=message):
         qml.QNode(circuit, BatchDevice(), **options)()
+
+
+def test_a_wire_that_the_device_lacks_is_named():
+    with pytest.raises(
+        qml.exceptions.WireError, match=r"qnn.batch .* not found on the device: \{0"
+    ):
+        qml.QNode(rotate, BatchDevice(["a"]))(0.3)
 
 
 def test_results_too_large_for_memory_are_refused():

@@ -14,7 +14,7 @@ from pennylane.math import Interface
 
 from pl_qnn._checks import RandomState, check_random_state
 from pl_qnn.simulators._batch.device._execution import execute
-from pl_qnn.simulators._batch.device._preprocess import NAME, prepare
+from pl_qnn.simulators._batch.device._preprocess import NAME, prepare, without_boxes
 
 _OWN_METHODS = ("best", "adjoint", "backprop", "device")
 
@@ -94,7 +94,7 @@ class BatchDevice(Device):
             changes |= {"gradient_method": "backprop", "use_device_gradient": True}
             changes |= {"use_device_jacobian_product": False, "grad_on_execution": False}
         elif config.interface == Interface.AUTOGRAD:
-            changes["convert_to_numpy"] = False  # these are arrays already, and copies cost time
+            changes["convert_to_numpy"] = False  # execute does that in less time
         return replace(config, **changes)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
@@ -106,7 +106,10 @@ class BatchDevice(Device):
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
         """Run preprocessed tapes. Those that differ only in their parameters run as one batch."""
-        return execute(circuits, self._rng, self._count_sweep)
+        config = execution_config or ExecutionConfig()
+        if not config.convert_to_numpy and config.gradient_method != "backprop":
+            circuits = without_boxes(circuits)
+        return execute(circuits, self.wires, self._rng, self._count_sweep)
 
     def compute_vjp(
         self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
@@ -116,7 +119,7 @@ class BatchDevice(Device):
         def product(tape: Any, cotangent: Any) -> tuple[np.ndarray, ...]:
             def results(parameters: Any) -> Any:
                 bound = tape.bind_new_parameters(list(parameters), tape.trainable_params)
-                (found,) = execute([bound], self._rng, lambda: None)
+                (found,) = execute([bound], self.wires, self._rng, lambda: None)
                 return builtins.tuple(found) if isinstance(found, tuple) else found
 
             start = tuple(1.0 * np.asarray(each) for each in tape.get_parameters())

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane import measurements as kinds
+from pennylane.devices.preprocess import validate_device_wires
 from pennylane.devices.qubit import measure
 
 from pl_qnn.bridges._call import OutputRow, RowFunction, apply
 from pl_qnn.circuits._gate import is_tensor, spell
+from pl_qnn.simulators._batch.device._preprocess import NAME
 from pl_qnn.simulators._batch.device._reading import Reading, read
 from pl_qnn.simulators._batch.device._reference import reference
 from pl_qnn.simulators._batch.device._simulation import TapeSimulation, map_results
@@ -26,7 +28,7 @@ _TAKE_BATCHES = {
 
 @qml.QueuingManager.stop_recording()
 def execute(
-    tapes: Sequence[Any], rng: np.random.Generator, on_sweep: Callable[[], None]
+    tapes: Sequence[Any], wires: Any, rng: np.random.Generator, on_sweep: Callable[[], None]
 ) -> tuple[Any, ...]:
     """The tapes' results, nested as PennyLane expects them. Each adjoint sweep is reported."""
     seen: dict[int, Any] = {}
@@ -43,6 +45,8 @@ def execute(
     results = {}
     for indices in groups.values():
         first, size = readings[indices[0]], readings[indices[0]].n_rows
+        if wires and not wires.toset().issuperset(first.places):
+            validate_device_wires(tapes[indices[0]], wires, name=NAME)
         merged = _merge([readings[index] for index in indices]) if len(indices) > 1 else first
         found = _run(merged, tapes[indices[0]], rng, on_sweep)
         for position, index in enumerate(indices):
@@ -72,16 +76,21 @@ def _merge(readings: Sequence[Reading]) -> Reading:
     """One batch with the rows of all. A value that they all have stays shared."""
     first, size = readings[0], readings[0].n_rows or 1
     values, by_row = [], []
-    columns = zip(*(zip(each.values, each.by_row, strict=True) for each in readings), strict=True)
-    for column in columns:
-        value, flag = column[0]
-        by_row.append(flag or not by_row or any(other is not value for other, _ in column))
+    flags = zip(*(each.by_row for each in readings), strict=True)
+    for column, is_batch in zip(
+        zip(*(each.values for each in readings), strict=True), flags, strict=True
+    ):
+        distinct = {id(value): value for value in column}.values()
+        by_row.append(any(is_batch) or len(distinct) > 1 or not by_row)  # one must count the rows
         if not by_row[-1]:
-            values.append(value)
-        elif size == 1 and not any(flag or is_tensor(other) for other, flag in column):
-            values.append(np.array([other for other, _ in column]))
+            values.append(column[0])
+        elif size == 1 and not any(is_batch) and not any(map(is_tensor, distinct)):
+            values.append(np.array(column))
         else:
-            parts = [v if flag else qml.math.stack([v] * size) for v, flag in column]
+            stack = qml.math.stack if any(map(is_tensor, distinct)) else np.stack
+            parts = [
+                v if flag else stack([v] * size) for v, flag in zip(column, is_batch, strict=True)
+            ]
             values.append(qml.math.concatenate(parts))
     return first._replace(values=values, by_row=tuple(by_row))
 

@@ -1,13 +1,15 @@
 """What the device runs as it is, what it has decomposed, and what it refuses."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pennylane as qml
+from autograd.tracer import getval, isbox
 from pennylane.devices import default_qubit, preprocess
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 
-from pl_qnn.circuits._gate import NAMED_GATES, PREPARATIONS, can_rebind, is_tensor
+from pl_qnn.circuits._gate import NAMED_GATES, PREPARATIONS, can_rebind, is_tensor, rebind
 from pl_qnn.circuits._lowering import MAX_MATRIX_WIRES, ROTATIONS
 
 NAME = "qnn.batch"
@@ -34,7 +36,8 @@ def prepare(tape: Any, wires: Any, traced: bool) -> Any:
         m.mv is not None for m in tape.measurements
     ):
         tape = _with_known_gates(tape, wires)
-    tape = _step(preprocess.validate_device_wires, tape, wires, name=NAME)
+    if not all(each.wires for each in tape.measurements):  # execute checks the others in less time
+        tape = _step(preprocess.validate_device_wires, tape, wires, name=NAME)
     tape = _step(
         preprocess.validate_measurements,
         tape,
@@ -51,6 +54,24 @@ def prepare(tape: Any, wires: Any, traced: bool) -> Any:
     if shadows and tape.batch_size is not None:
         return qml.transforms.broadcast_expand(tape)
     return (tape,), preprocess.null_postprocessing
+
+
+def without_boxes(tapes: Sequence[Any]) -> list[Any]:
+    """``qml.transforms.convert_to_numpy_parameters``, done once for what many tapes share."""
+    parts = {id(part): part for tape in tapes for part in tape.circuit}
+    for key, part in parts.items():
+        if isinstance(part, qml.operation.Operator):
+            if any(map(isbox, part.data)):
+                parts[key] = rebind(part, [getval(data) for data in part.data])
+        elif part.obs is not None and any(map(isbox, part.obs.data)):
+            parts[key] = type(part)(obs=rebind(part.obs, [getval(data) for data in part.obs.data]))
+    return [
+        qml.tape.QuantumScript(
+            *([parts[id(part)] for part in side] for side in (tape.operations, tape.measurements)),
+            shots=tape.shots,
+        )
+        for tape in tapes
+    ]
 
 
 def _step(transform: Any, tape: Any, *arguments: Any, **options: Any) -> Any:
