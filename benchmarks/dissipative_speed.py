@@ -4,14 +4,13 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import accumulate
-from timeit import repeat, timeit
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
-from _measure import best_time, milliseconds, print_table, run_python
+from _measure import best_time, interleaved, milliseconds, print_table, ratio_range, run_python
 
 import pl_qnn as qnn
 
@@ -80,8 +79,7 @@ def against_the_peer(widths: list[int], n_pairs: int) -> list[str]:
             descend(net, X, Y, 1).model.parameters, peer(*arguments)[1], strict=True
         ):
             np.testing.assert_allclose(ours, theirs, atol=1e-10)
-    # Both sides run the first steps of a training, in many short turns, as a shared host drifts.
-    steps, turns = (STEPS, 150) if sum(widths) < 10 else (2, 15)
+    steps = STEPS if sum(widths) < 10 else 1  # both sides run the first steps of a training
 
     def run(peer: Callable[..., Any]) -> None:
         unitaries, *data = arguments
@@ -89,25 +87,26 @@ def against_the_peer(widths: list[int], n_pairs: int) -> list[str]:
             _, unitaries = peer(unitaries, *data)
         jax.block_until_ready(unitaries)
 
-    own, other = np.inf, np.inf
-    for _ in range(turns):
-        own = min(own, min(repeat(partial(descend, net, X, Y, STEPS), number=1, repeat=2)) / STEPS)
-        other = min(other, *(timeit(partial(run, peer), number=1) / steps for peer in peers))
-    name = "-".join(map(str, widths))
-    return [name, str(n_pairs), milliseconds(own), milliseconds(other), f"{other / own:.1f}x"]
+    times = interleaved([partial(descend, net, X, Y, STEPS), *(partial(run, p) for p in peers)])
+    own, other = times[:, 0] / STEPS, times[:, 1:].min(axis=1) / steps
+    best = [milliseconds(side.min()) for side in (own, other)]
+    return ["-".join(map(str, widths)), str(n_pairs), *best, ratio_range(other / own)]
 
 
-def folding(n_pairs: int) -> list[str]:
+def folding() -> list[str]:
     """The time between a run's first and last callback holds no one-off work."""
-    net, X, Y = task([2, 3, 2], n_pairs)
-    once = best_time(lambda: descend(net, X, Y, 0))
-    times = []
-    for _ in range(60):
+    tasks = [task([2, 3, 2], n_pairs) for n_pairs in (100, 100_000)]
+    once = [best_time(partial(descend, *each, 0), seconds=0.2) for each in tasks]
+
+    def step_time(net: Any, X: np.ndarray, Y: np.ndarray) -> float:
         marks: list[float] = []
         options = {"max_iter": STEPS + 1, "optimizer": qnn.SteepestDescent(ETA, EPSILON)}
-        qnn.train(net, X, Y, callback=lambda _, m=marks: m.append(time.perf_counter()), **options)
-        times.append((marks[-1] - marks[0]) / (len(marks) - 1))
-    return [f"{n_pairs:,}", milliseconds(min(times)), milliseconds(once)]
+        qnn.train(net, X, Y, callback=lambda _: marks.append(time.perf_counter()), **options)
+        return (marks[-1] - marks[0]) / (len(marks) - 1)
+
+    turns = [[[step_time(*each) for each in tasks] for _ in range(8)] for _ in range(5)]
+    few, many = np.min(turns, axis=1).T
+    return [ratio_range(many / few), *map(milliseconds, once)]
 
 
 WIDE = """
@@ -132,8 +131,8 @@ def rows() -> Iterator[list[str]]:
 def main() -> None:
     header = ["Network", "Pairs", "pl_qnn", "default.qubit under jax.jit", "Ratio"]
     print_table("A dissipative step", header, rows())
-    header = ["Pairs", "A step, with a callback", "Checking and folding, once"]
-    print_table("2-3-2 with many pure pairs", header, map(folding, (100, 100_000)))
+    header = ["A step on 100,000 against one on 100", "Folding 100, once", "Folding 100,000"]
+    print_table("2-3-2 with many pure pairs", header, [folding()])
     header = ["An evaluation", "Peak memory of the process", "Fidelity"]
     print_table("6-6-6, 100 pairs, 25 steps", header, [run_python(WIDE).strip().split(";")])
 

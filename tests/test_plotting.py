@@ -83,3 +83,9 @@ def test_bad_input_opens_no_figure(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
     assert not plt.get_fignums()
+
+
+def test_a_deep_qutrit_network_fits_a_page():
+    ax = qnn.plotting.plot_network(qnn.DissipativeNetwork([1] * 101, levels=3))
+    assert ax.figure.get_figwidth() < 15
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Qutrit", "Perceptron"]

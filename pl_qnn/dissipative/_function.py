@@ -51,12 +51,12 @@ class OwnPerceptron(Operation):
     num_params = 1
     grad_method = None
 
-    def __init__(self, weights: Any, wires: Any, function: _OfRows) -> None:
+    def __init__(self, weights: Any, wires: Any, function: QuantumFunction) -> None:
         self._hyperparameters = {"function": function}
         super().__init__(weights, wires=wires)
 
     @staticmethod
-    def compute_decomposition(weights: Any, wires: Any, function: _OfRows) -> list[Any]:
+    def compute_decomposition(weights: Any, wires: Any, function: QuantumFunction) -> list[Any]:
         """The user's gates."""
         operations = _on_wires(function.operations(np.ravel(weights), _NOTHING), wires)
         for op in operations:
@@ -242,7 +242,7 @@ def _groups(tracer: Tracer, rows: np.ndarray) -> list[Group]:
         raise
 
 
-def _rows(parameters: Arrays, members: Sequence[int]) -> np.ndarray:
+def _rows(parameters: Sequence[Any], members: Sequence[int]) -> np.ndarray:
     return np.array([parameters[index].ravel() for index in members])
 
 

@@ -9,43 +9,26 @@ import numpy as np
 
 from pl_qnn._checks import (
     RandomState,
-    check_array,
     check_option,
     check_random_state,
-    is_qobj,
     read_only,
 )
-from pl_qnn._memory import chunks, require_memory
-from pl_qnn.backends._method import Method, choose_method
+from pl_qnn._memory import require_memory
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._architecture import Architecture
-from pl_qnn.dissipative._dense import DensePerceptrons
-from pl_qnn.dissipative._device_measurer import DeviceMeasurer
-from pl_qnn.dissipative._function import FunctionPerceptrons, check_shapes
+from pl_qnn.dissipative._function import check_shapes
 from pl_qnn.dissipative._kraus import dilate, kraus_of
 from pl_qnn.dissipative._layout import list_paths
-from pl_qnn.dissipative._measurer import Measurer, Reading, SimulatedMeasurer
-from pl_qnn.dissipative._noisy import noisy_measurer
-from pl_qnn.dissipative._objectives import FoldingObjective, MeasuredObjective
+from pl_qnn.dissipative._model import NetworkModel
 from pl_qnn.dissipative._path import Path
-from pl_qnn.dissipative._perceptrons import Perceptrons
-from pl_qnn.dissipative._shallow import ShallowPerceptrons
-from pl_qnn.dissipative._simulation import NetworkSimulator
-from pl_qnn.dissipative._start import forgets_its_input, near_identity
-from pl_qnn.states import random_states
-from pl_qnn.states._fidelity import fidelities
-from pl_qnn.states._validation import CheckedStates, check_same_length, check_states
+from pl_qnn.dissipative._start import near_identity
+from pl_qnn.states._validation import check_same_length
 from pl_qnn.storage._codec import register
-from pl_qnn.training import StopReason, TrainingResult
-from pl_qnn.training._losses import BUILT_IN, INFIDELITY, Loss, Reads
-from pl_qnn.training._model import Model, PullBack
-from pl_qnn.training._objective import Arrays, Objective, Samples
-
-_BUILT_IN = {"dense": DensePerceptrons, "shallow": ShallowPerceptrons}
+from pl_qnn.training._objective import Arrays
 
 
 @register("DissipativeNetwork")
-class DissipativeNetwork(Model):
+class DissipativeNetwork(NetworkModel):
     """A quantum neural network of `Beer et al. <https://arxiv.org/abs/1902.10445>`__.
 
     Each layer adds its qubits in ``|0>``, applies its perceptrons in order, and discards the layer
@@ -94,8 +77,6 @@ class DissipativeNetwork(Model):
     >>> net(qnn.random_states(5, 2, random_state=1)).shape
     (5, 4, 4)
     """
-
-    _default_loss = INFIDELITY
 
     def __init__(
         self,
@@ -232,7 +213,7 @@ class DissipativeNetwork(Model):
         """
         runner = Runner(device, shots, random_state)
         batch = self._check_inputs(states, "states")
-        targets = check_states("targets", targets, self.widths[-1], self.levels).states
+        targets = self._check_states("targets", targets, -1).states
         check_same_length("states", len(batch.states), "targets", len(targets))
         return batch.shaped(self._fidelities(batch.states, targets, runner))
 
@@ -333,33 +314,6 @@ class DissipativeNetwork(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(self._restore, **self._describe()), ()
 
-    def _shape(self, architecture: Architecture, perceptron: Any, shapes: list[Any]) -> None:
-        if isinstance(perceptron, str):
-            name = check_option("perceptron, if not a function,", perceptron, _BUILT_IN)
-            self._perceptrons: Perceptrons = _BUILT_IN[name](architecture)
-        else:
-            self._perceptrons = FunctionPerceptrons(architecture, perceptron, shapes)
-        if architecture.levels != 2 and perceptron != "dense":
-            raise ValueError(
-                f"levels={architecture.levels} needs dense perceptrons; the others act on qubits."
-            )
-        self._architecture = architecture
-        self._simulator = NetworkSimulator(self._architecture, self._perceptrons)
-
-    @classmethod
-    def _made_of(
-        cls, architecture: Architecture, perceptron: Any, arrays: Any, unseeded: bool = False
-    ) -> Self:
-        net, arrays = object.__new__(cls), list(arrays)
-        net._shape(architecture, perceptron, [np.shape(array) for array in arrays])
-        pairs = zip(arrays, architecture.sites, strict=True)
-        net._parameters = [read_only(net._perceptrons.check("a perceptron", *p)) for p in pairs]
-        net._unseeded = unseeded
-        return net
-
-    def _check_parameter(self, name: str, value: Any, index: int) -> np.ndarray:
-        return self._perceptrons.check(name, value, self._architecture.sites[index])
-
     def _check_unitaries(self, unitaries: Any, init: str) -> Arrays:
         if init != "random":
             raise ValueError(f"Give either unitaries or init={init!r}: each sets the start.")
@@ -385,103 +339,6 @@ class DissipativeNetwork(Model):
                 f"path.{method}(...) for each (weight, path) in net.paths()."
             )
         return self.paths()[0][1]
-
-    def _measurer(self, runner: Runner) -> Measurer:
-        method = self._method(runner)
-        if runner.noise is not None:
-            return noisy_measurer(self._simulator, runner, method)
-        return (SimulatedMeasurer if method.is_simulated else DeviceMeasurer)(
-            self._simulator, runner
-        )
-
-    def _with_parameters(self, arrays: Arrays) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _parameters=list(map(read_only, arrays)), _unseeded=False)
-        return twin
-
-    @property
-    def _output_size(self) -> int:
-        return self._architecture.size(-1)
-
-    def _check_inputs(self, X: Any, name: str = "X") -> CheckedStates:
-        return check_states(name, X, self.widths[0], self.levels)
-
-    def _check_targets(self, Y: Any, loss: Loss, single: bool) -> np.ndarray:
-        if loss in BUILT_IN and loss.reads == "states":
-            return check_states("Y", Y, self.widths[-1], self.levels).states
-        # They may be states, labels or anything else, so they are only made an array of rows.
-        targets = np.atleast_1d(check_array("Y", Y, labels=True))
-        if (single or is_qobj(Y)) and len(targets) > 1:
-            targets = targets[None]
-        return targets[:, :, 0] if targets.shape[2:] == (1,) else targets
-
-    def _method(self, runner: Runner) -> Method:
-        return choose_method(runner, unitary=False)
-
-    def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
-        if self._method(runner).is_simulated:
-            self._simulator.require_memory(inputs.ndim == 2)
-        elif gradients and runner.backend.gradient == "adjoint":
-            raise ValueError(
-                f"gradient='adjoint' cannot pass the discarded qubits of a dissipative network on "
-                f"{runner.name}. Use 'parameter-shift', or device=None for exact simulation."
-            )
-
-    def _chunks(self, inputs: np.ndarray) -> list[slice]:
-        return list(self._simulator.chunks(inputs))
-
-    def _vjp(
-        self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
-    ) -> tuple[np.ndarray, PullBack]:
-        if self._method(runner) is Method.SIMULATION:
-            return self._simulator.vjp(inputs, parameters, reads)
-        measurer = self._measurer(runner)
-        (outputs,), pull_back = measurer.vjp([measurer.outputs_of(inputs, reads)], parameters)
-        return outputs, lambda slopes, with_inputs: pull_back([slopes], with_inputs)
-
-    def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
-        measurer = self._measurer(runner)
-        return measurer.read([measurer.outputs_of(inputs, reads)], self._parameters)[0]
-
-    def _fidelities(self, inputs: np.ndarray, targets: np.ndarray, runner: Runner) -> np.ndarray:
-        measurer = self._measurer(runner)
-        if targets.ndim == 2:
-            reading = Reading(measurer.overlap_readout(targets), inputs, targets)
-            return measurer.read([reading], self._parameters)[0]
-        measurer.require_exact("The fidelity with mixed targets")
-        parts = [
-            fidelities(self._outputs(inputs[chunk], runner, "states"), targets[chunk])
-            for chunk in chunks(len(targets), 8 * targets[0].nbytes)
-        ]
-        return np.concatenate(parts)
-
-    def _objective_on(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
-        if self._method(runner) is Method.SIMULATION:
-            return FoldingObjective(self, samples, loss, runner)
-        return MeasuredObjective(self, samples, loss, runner)
-
-    def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
-        draw = partial(random_states, 1, levels=self.levels)
-        return draw(self.widths[0], random_state=0), draw(self.widths[-1], random_state=1)
-
-    def _step_scales(self) -> list[float]:
-        base = float(self.levels) if self.perceptron == "dense" else 1.0
-        return [base ** self.widths[site.layer - 1] for site in self._architecture.sites]
-
-    def _stall_advice(self, result: TrainingResult) -> str | None:
-        losses = result.losses
-        has_stalled = losses[-1] > abs(losses[0]) / 2 and (
-            result.n_iter or result.stop_reason is StopReason.CONVERGED
-        )
-        can_help = has_stalled and self._perceptrons.name in _BUILT_IN
-        if not (can_help and forgets_its_input(self._simulator, self._parameters)):
-            return None
-        return (
-            f"Training stalled near chance: the loss went from {losses[0]:.3g} to "
-            f"{losses[-1]:.3g}. At the start, this network of {len(self.widths)} layers gave "
-            "almost the same output for every input, as deep random networks do. Make it with "
-            'init="identity".'
-        )
 
     def _describe(self) -> dict[str, Any]:
         names = ("widths", "perceptron", "connections", "shortcuts", "parameters")

@@ -56,7 +56,9 @@ def _swaps(architecture: Architecture) -> list[Swaps]:
 
     swaps, carries = [], np.ones(widths[0], bool)
     for link, useful, connections in zip(links, leads_out, architecture.connections, strict=True):
-        worth = link * (1 + np.eye(*link.shape) + 2 * link.size * np.outer(carries, useful))
+        worth = link * (
+            1 + np.eye(len(carries), len(useful)) + 2 * link.size * np.outer(carries, useful)
+        )
         best = zip(*linear_sum_assignment(worth, maximize=True), strict=True)
         waiting = [pair for pair in best if link[pair]]
         carries = np.isin(range(len(useful)), [j for i, j in waiting if carries[i]])

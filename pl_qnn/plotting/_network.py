@@ -65,19 +65,22 @@ def plot_network(model: Any, *, ax: "Axes | None" = None) -> "Axes":
 def _draw_dissipative(ax: "Axes", net: DissipativeNetwork) -> None:
     heights = [_centred(width) for width in net.widths]
     scale = min(1.0, 2 * _ROOMY / len(heights))
+    qubit, perceptron = _scaled(_QUBIT, scale), _scaled(_PERCEPTRON, scale)
     for layer, perceptrons in enumerate(net.connections):
         x = layer + _ACROSS
         places = _centred(len(perceptrons)) * min(1, max(net.widths) / len(perceptrons))
         for (reads, writes), y, colour in zip(perceptrons, places, cycle(COLOURS)):
-            ends = [(layer, heights[layer][qubit]) for qubit in reads]
-            ends += [(layer + 1, heights[layer + 1][qubit]) for qubit in writes]
+            ends = [(layer, heights[layer][i]) for i in reads]
+            ends += [(layer + 1, heights[layer + 1][j]) for j in writes]
             for end_x, end_y in ends:
                 ax.plot([x, end_x], [y, end_y], color=colour, linewidth=1.3 * scale, zorder=1)
-            ax.plot(x, y, color=colour, **_PERCEPTRON | {"markersize": 9 * scale})
+            ax.plot(x, y, color=colour, **perceptron)
     for layer, column in enumerate(heights):
-        ax.plot(np.full(len(column), layer), column, **_QUBIT | {"markersize": 17 * scale})
+        ax.plot(np.full(len(column), layer), column, **qubit)
     top = max(column[0] for column in heights) + 0.45
-    peaks = [_draw_shortcut(ax, *shortcut, top, scale == 1) for shortcut in net.shortcuts]
+    peaks = [
+        _draw_shortcut(ax, *shortcut, top, len(heights) <= _ROOMY) for shortcut in net.shortcuts
+    ]
 
     names = ["Input", *(f"Layer {layer}" for layer in range(1, len(heights) - 1)), "Output"]
     if len(heights) <= _ROOMY:
@@ -135,6 +138,10 @@ def _draw_layers(ax: "Axes", layers: list[Any]) -> None:
         )
         ax.text(x - 0.5, 0.12, str(size), ha="center", va="bottom")
     ax.set(xlim=(-0.75, len(layers) - 0.25), ylim=(-1, 1), xticks=[])
+
+
+def _scaled(style: dict[str, Any], scale: float) -> dict[str, Any]:
+    return style | {"markersize": scale * style["markersize"]}
 
 
 def _flat(model: Any) -> list[Any]:

@@ -43,4 +43,4 @@ def test_exponential_decay_is_recognised(factor, verdict):
     x = np.arange(1, 6)
     claim = beer._no_decay("K", "layer", Series("", x, np.outer([1, 3], factor**x)))
     assert claim.verdict is verdict
-    assert f"{factor:.2f} a layer" in claim.measured
+    assert f"{factor:.2f} per layer" in claim.measured

@@ -8,7 +8,7 @@ from scipy.stats import unitary_group
 from support.experiments import shrink, write_mnist
 
 import pl_qnn as qnn
-from pl_qnn.experiments import Settings, Verdict, _approximation, beer, heilman, liang, zhao
+from pl_qnn.experiments import Settings, Verdict, _approximation, beer, heilman, liang, ours, zhao
 from pl_qnn.experiments._catalogue import EXPERIMENTS
 from pl_qnn.experiments._gates import gate_pairs, learn_gate
 
@@ -165,3 +165,13 @@ def test_the_monomial_fit_is_the_least_squares_polynomial():
     x = np.linspace(0, 1, 64)
     expected = np.polyval(np.polyfit(x, function(x), 3), _approximation.GRID)
     np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_our_experiment_damps_the_targets_and_tells_the_starts_apart():
+    def run(**task):
+        return ours._learn_from_start(np.random.default_rng(0), n_steps=40, n_pairs=6, **task)
+
+    random, identity = run(widths=[1] * 31), run(widths=[1] * 31, init="identity")
+    assert random["gradient"] < 1e-4 * identity["gradient"]
+    assert random["fidelity"] < 0.6 < 0.999 < identity["fidelity"]
+    assert run(widths=[1] * 31, damping=100)["fidelity"] > 0.999  # a constant channel
