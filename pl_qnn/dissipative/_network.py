@@ -56,8 +56,9 @@ class DissipativeNetwork(NetworkModel):
     shortcuts : "hidden" or list, optional
         ``(source, target, p)`` makes the state of layer ``target`` the mixture of its own, with
         weight ``1 - p``, and that of layer ``source``, with qubits in ``|0>`` appended or its last
-        ones traced out (Liang et al., arXiv:2012.07772). Layer 0 is the input, and ``p`` defaults
-        to 1/2. ``"hidden"`` leads one into each hidden layer from the layer before.
+        ones traced out (`Liang et al. <https://arxiv.org/abs/2012.07772>`__). Layer 0 is the
+        input, and ``p`` defaults to 1/2. ``"hidden"`` leads one into each hidden layer from the
+        layer before.
     unitaries : list of lists of arrays, optional
         Dense perceptrons to start from, a list for each layer. By default they are Haar random.
     init : {"random", "identity"}, default "random"

@@ -18,7 +18,7 @@ from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
 _FOLD_BYTES = 2**26
 
 
-class _Folded(NamedTuple):
+class _FoldedPairs(NamedTuple):
     """Inputs and their outputs' cotangents ``C``, for which the loss is ``1 + sum(C * output)``."""
 
     inputs: np.ndarray
@@ -44,7 +44,7 @@ class FoldingObjective(Objective):
         return total, gradients
 
     @cached_property
-    def _folded(self) -> _Folded | None:
+    def _folded(self) -> _FoldedPairs | None:
         r"""With pure targets the cost of Beer et al. (their Eq. 3) is linear in the network:
 
         .. math:: C = \frac{1}{N} \sum_{x=1}^N
@@ -74,7 +74,7 @@ class FoldingObjective(Objective):
         else:
             inputs, fixed = (as_density(inputs) if d <= 4 else inputs), cotangents(slice(None))
         parts = [(inputs[chunk], fixed[chunk]) for chunk in self.model._chunks(inputs)]
-        return _Folded(inputs, parts, units and len(parts) == 1)
+        return _FoldedPairs(inputs, parts, units and len(parts) == 1)
 
 
 class MeasuredObjective(Objective):

@@ -9,7 +9,7 @@ from pl_qnn.templates._perceptron import Perceptron, check_unitary_shape
 
 
 class DissipativeLayer(Operation):
-    """The perceptrons of one layer of Beer et al. (arXiv:1902.10445), applied in order.
+    """The perceptrons of one layer of `Beer et al. <https://arxiv.org/abs/1902.10445>`__, in order.
 
     The output wires should be in ``|0>``. To discard the inputs afterwards, leave them alone or
     reset them with ``qml.measure(wire, reset=True)``.

@@ -7,7 +7,7 @@ from pennylane.operation import Operation
 
 
 class Perceptron(Operation):
-    """A quantum perceptron of Beer et al. (arXiv:1902.10445): any unitary on inputs and outputs.
+    """A perceptron of `Beer et al. <https://arxiv.org/abs/1902.10445>`__, which is any unitary.
 
     Parameters
     ----------

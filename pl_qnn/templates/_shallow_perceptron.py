@@ -8,7 +8,7 @@ from pennylane.operation import Operation
 
 
 class ShallowPerceptron(Operation):
-    """A perceptron of few gates, after Beer, List, Müller, Osborne and Struckmann (2021).
+    """A perceptron of few gates, after `Beer, List et al. <https://arxiv.org/abs/2104.06081>`__.
 
     It applies a general rotation to some inputs, then XX, YY and ZZ rotations to each pair of an
     input and an output, then a general rotation to some outputs. Each takes three weights, in that

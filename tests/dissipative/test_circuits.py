@@ -13,7 +13,7 @@ SIMULATORS = ["lightning.qubit", "default.qubit", "default.mixed"]
 
 @given(networks(), st.sampled_from(SIMULATORS), seeds)
 @settings(max_examples=40)
-def test_the_qnodes_of_the_paths_mix_to_the_fast_route(net, device, seed):
+def test_the_qnodes_of_the_paths_mix_to_the_simulation(net, device, seed):
     ket = pairs(net, 1, seed)[0][0]
     mixed = sum(weight * path.qnode(device)(ket) for weight, path in net.paths())
     np.testing.assert_allclose(mixed, net.probabilities(ket), atol=1e-10)

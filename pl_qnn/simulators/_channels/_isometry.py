@@ -28,7 +28,7 @@ class _Shuffle(NamedTuple):
         return array.reshape(self.shape).transpose(self.inverse)
 
 
-class _Stage(NamedTuple):
+class _GateStage(NamedTuple):
     """How one gate meets the isometry so far."""
 
     shuffle: _Shuffle | None  # brings the gate's qubits to the front
@@ -51,13 +51,13 @@ class LayerPlan:
         touched = {qubit for qubits in gates for qubit in qubits}
         idle = [[qubit] for qubit in everything[n_inputs:] if qubit not in touched]
         self.idle_gates = [np.eye(levels, dtype=complex)] * len(idle)
-        self.stages: list[_Stage] = []
+        self.stages: list[_GateStage] = []
         axes = everything[:n_inputs]
         for qubits in [*gates, *idle]:
             present = [qubit for qubit in qubits if qubit in axes]
             rest = [qubit for qubit in axes if qubit not in qubits]
             shuffle = _Shuffle.between(axes, present + rest, levels)
-            self.stages.append(_Stage(shuffle, _acting_columns(qubits, present, levels)))
+            self.stages.append(_GateStage(shuffle, _acting_columns(qubits, present, levels)))
             axes = [*qubits, *rest]
         self.last_shuffle = _Shuffle.between(axes, everything, levels)
 
