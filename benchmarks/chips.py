@@ -16,7 +16,6 @@ from sklearn.model_selection import train_test_split
 import pl_qnn as qnn
 
 SHOTS = 4000
-SEEDS = range(5)
 N_QUBITS, DEPTH = 4, 4
 
 
@@ -55,7 +54,7 @@ def mitigated(perceptron: str, fidelity: float) -> list[Any]:
     """Each target is turned away from the network's ideal output, to the fidelity asked for."""
     methods = (None, "readout", "zne", ["readout", "zne"])
     found = []
-    for seed in SEEDS:
+    for seed in range(5):
         net, X, Y = learned_gate(perceptron, seed)
         orthogonal = Y.conj()[:, [1, 0, 3, 2]] * [1, -1, 1, -1]
         targets = np.sqrt(fidelity) * Y + np.sqrt(1 - fidelity) * orthogonal
@@ -115,7 +114,7 @@ def iris(rng: np.random.Generator) -> Task:
 def noise_aware(name: str, task: Callable[[np.random.Generator], Task], noisy: Any) -> list[str]:
     """Both models get 200 steps without noise. Then each gets 100 more, one of them with noise."""
     scores = []
-    for seed in SEEDS:
+    for seed in range(15):
         start, data, score = task(np.random.default_rng(seed))
         start = qnn.train(start, *data, max_iter=200).model
         clean, aware = (
@@ -164,7 +163,7 @@ def main() -> None:
     tasks = {"Gate, fidelity": gate, "Regression, R²": regression, "Iris, accuracy": iris}
     noisy = imported_noise()
     rows = (noise_aware(name, task, noisy) for name, task in tasks.items())
-    print_table("Training under the chip's imported noise, mean of five seeds", header, rows)
+    print_table("Training under the chip's imported noise, mean of 15 seeds", header, rows)
 
 
 if __name__ == "__main__":

@@ -40,10 +40,10 @@ def overheads() -> Iterator[list[str]]:
     for widths, perceptron in (([1, 2, 1], "dense"), ([2, 2], "dense"), ([2, 2], "shallow")):
         net = qnn.DissipativeNetwork(widths, perceptron=perceptron, random_state=rng)
         X, Y = gate_task(widths[0], rng)
-        yield overhead(f"{'-'.join(map(str, widths))}, {perceptron}", net, X[:2], Y[:2])
+        yield overhead(f"{'-'.join(map(str, widths))}, {perceptron}", net, X[:1], Y[:1])
     layers = [qnn.QuantumLayer(4, 4, depth=1, observables=o, random_state=rng) for o in ("Z", "XZ")]
     yield overhead(
-        "QDNN, two layers of 4", qnn.QDNN(layers), rng.random((2, 4)), rng.random((2, 8))
+        "QDNN, two layers of 4", qnn.QDNN(layers), rng.random((1, 4)), rng.random((1, 8))
     )
 
 
@@ -74,7 +74,7 @@ def spread(values: list[float]) -> str:
 
 def main() -> None:
     header = ["Model", "Circuits", "A step", "qml.execute alone", "Ratio"]
-    print_table("Overhead on lightning.qubit, 2 samples", header, overheads())
+    print_table("Overhead on lightning.qubit, one sample", header, overheads())
     header = ["Optimizer", "Steps", "Circuits", "True fidelity on unseen states"]
     runs = (
         (

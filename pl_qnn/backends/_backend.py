@@ -17,7 +17,7 @@ from pl_qnn.backends._devices import check_device, portable
 from pl_qnn.backends._mitigation import METHODS
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Backend:
     """A device with options. It goes wherever ``device=`` does.
 
@@ -121,11 +121,24 @@ class Backend:
 
     def __repr__(self) -> str:
         options = [(field, getattr(self, field.name)) for field in fields(self)[1:]]
-        changed = [f"{field.name}={value!r}" for field, value in options if value != field.default]
+        changed = [f"{f.name}={value!r}" for f, value in options if not _same(value, f.default)]
         return f"Backend({', '.join([repr(self.device), *changed])})"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Backend):
+            return NotImplemented
+        return all(_same(getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(self, f.name) for f in fields(self) if f.name != "noise_model"))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Backend":
         return self  # immutable, and a copy of a device would lose its tracker or its session
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"device": portable(self.device)}
+
+
+def _same(one: Any, other: Any) -> bool:
+    """PennyLane's noise models raise when they are compared with ``None``."""
+    return one is other or (one is not None and other is not None and one == other)

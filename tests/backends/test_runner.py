@@ -206,3 +206,12 @@ def test_importing_the_package_imports_no_provider():
     assert not {f"pl_qnn.backends.providers.{name}" for name in ("_ibm", "_braket")} & {
         *sys.modules
     }
+
+
+def test_a_backend_with_a_noise_model_is_shown_compared_and_hashed():
+    noise = qml.NoiseModel({qml.noise.op_eq(qml.CNOT): qml.noise.partial_wires(qml.BitFlip, 0.1)})
+    noisy, twin, plain = (qnn.Backend(None, noise_model=m, retries=1) for m in (noise, noise, None))
+    assert repr(plain) == "Backend(None, retries=1)"
+    assert repr(noisy) == f"Backend(None, noise_model={noise!r}, retries=1)"
+    assert noisy == twin != plain != noisy
+    assert len({noisy, twin, plain}) == 2

@@ -50,7 +50,7 @@ class BraketProvider(Provider):
         program = circuits[0].native
         if self._in_sets:
             program = ProgramSet([each.native for each in circuits], shots_per_executable=shots)
-        return device._device.run(
+        device._task = device._device.run(  # which its owner sees as ``device.task``
             program,
             s3_destination_folder=device._s3_folder,
             shots=shots * len(circuits),
@@ -58,6 +58,7 @@ class BraketProvider(Provider):
             poll_interval_seconds=device._poll_interval_seconds,
             **device._run_kwargs,
         )
+        return device._task
 
     def poll(self, job: Any, circuits: Sequence[Compiled]) -> Sequence[Any] | None:
         state = job.state()
