@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
+from pl_qnn.backends._draft import Draft
 from pl_qnn.backends._jobs import pack
+from pl_qnn.backends._readout import ReadoutPlan
 from pl_qnn.backends._runner import Runner
 from pl_qnn.backends._workload import Workload
 from pl_qnn.backends.providers._provider import Compiled
@@ -78,14 +80,24 @@ class Counter(Runner):
 
 
 class NoiseRecorder(Counter):
-    """Notes where a noise model puts which channel in the circuits."""
+    """Notes which channels and coherent errors a noise model puts on which wires."""
 
     def __init__(self, device: Any, shots: int | None) -> None:
         super().__init__(device, shots)
         self.channels: list[Any] = []
+        if self.noise:
+            self.noise.is_recorded = True
+
+    def _drafts(self, tape: Any, plan: ReadoutPlan) -> list[Draft]:
+        drafts = super()._drafts(tape, plan)
+        pairs = zip(drafts[0].gates, drafts[0].noisy or (), strict=False)
+        noise = [op for gate, operations in pairs for op in operations if op is not gate]
+        for op in noise + [op for draft in drafts for op in draft.ending.noise]:
+            is_channel = isinstance(op, qml.operation.Channel)
+            operators = op.kraus_matrices() if is_channel else [qml.matrix(op)]
+            action = sum(np.kron(k, np.conj(k)) for k in operators)
+            self.channels.append([str(op.wires.tolist()), np.asarray(action, complex)])
+        return drafts
 
     def _count(self, workload: Workload, counted: CountedStream) -> None:
-        for op in (op for circuit in workload.unfolded for op in circuit.tape.operations):
-            if isinstance(op, qml.operation.Channel):
-                action = sum(np.kron(k, np.conj(k)) for k in op.kraus_matrices())
-                self.channels.append([str(op.wires.tolist()), np.asarray(action, complex)])
+        """Nothing needs counting."""

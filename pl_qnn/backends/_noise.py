@@ -18,6 +18,7 @@ from pl_qnn.backends._noise_placement import (
 __all__ = [
     "CircuitNoise",
     "Noiseless",
+    "is_placed_by_runner",
     "one_pass",
     "refuse_noisy_qudits",
     "with_noise",
@@ -42,6 +43,7 @@ class CircuitNoise:
             _kept.pop(key, None)
         self.placement, self._made = entry
         self.matched = False  # or warned of
+        self.is_recorded = False
         self._open_passes = 0
 
     def kept_for(self, owner: Any, make: Callable[[NoisePlacement], T]) -> T:
@@ -85,6 +87,14 @@ class CircuitNoise:
 def one_pass(runner: Any) -> AbstractContextManager[None]:
     """:meth:`CircuitNoise.one_pass` for any runner. One that only counts circuits does not warn."""
     return nullcontext() if runner.noise is None or runner.dry else runner.noise.one_pass()
+
+
+def is_placed_by_runner(runner: Any) -> bool:
+    """Whether the runner must get gates without their noise, to fold them or to record that noise.
+
+    Otherwise a model places the noise itself, so that its gradient can follow it.
+    """
+    return bool(runner.backend.mitigation or runner.noise.is_recorded)
 
 
 def refuse_noisy_qudits(runner: Any, levels: int) -> None:

@@ -11,6 +11,8 @@ from pennylane.operation import Operation, StatePrepBase
 
 from pl_qnn.backends._noise_gates import is_on_a_chip, rewrite
 from pl_qnn.backends._synthesis import COUPLINGS, decompose_once, merge_couplings
+from pl_qnn.circuits._gate import PREPARATIONS, rebind
+from pl_qnn.states import random_states, random_unitary
 
 _BY_NAME_OR_WIRES = (
     conditionals.OpEq,
@@ -144,6 +146,9 @@ class NoisePlacement:
             return [(op, [])]
         if met := self._met_by_name(op) if _is_template(op) else self._met_by(op):
             return [(op, met)]
+        twin = None if self._reading else _generic_twin(op)
+        if twin is not None and not any(met for _, met in self._expose(twin)):
+            return [(op, [])]
         parts = rewrite(op, self._is_native) or decompose_once(op) or []
         exposed = [pair for part in self._merged(parts) for pair in self._expose(part)]
         return exposed if any(met for _, met in exposed) else [(op, [])]
@@ -191,7 +196,8 @@ class NoisePlacement:
     def _noise(self, index: int, subject: Any) -> list[Any]:
         noise = self._call(index, subject)
         self.n_matches += 1
-        if index not in self._witnesses and all(_is_plain(x) for op in noise for x in op.data):
+        numbers = (x for op in (subject, *noise) for x in getattr(op, "data", ()))
+        if index not in self._witnesses and all(map(_is_plain, numbers)):
             self._witnesses[index] = subject, list(map(operation_key, noise))
         return noise
 
@@ -241,6 +247,20 @@ def _is_template(op: Any) -> bool:
     is_ours = type(op).__module__.startswith("pl_qnn.")
     is_listed = is_ours or hasattr(qml.templates, op.name)
     return is_listed and op.has_decomposition and not isinstance(op, StatePrepBase)
+
+
+def _generic_twin(op: Any) -> Any:
+    """For a state or a matrix that is being traced, one of numbers that are nothing special.
+
+    Symbols do not pass the rules that break those up. The twin shows whether there is any need to.
+    """
+    if len(op.data) != 1 or getattr(op.data[0], "dtype", None) != np.dtype(object):
+        return None
+    if isinstance(op, PREPARATIONS):
+        return rebind(op, [random_states(1, len(op.wires), random_state=0)[0]])
+    if op.name in ("QubitUnitary", "SpecialUnitary"):
+        return qml.QubitUnitary(random_unitary(len(op.wires), 0), op.wires)
+    return None
 
 
 def _is_plain(value: Any) -> bool:

@@ -43,14 +43,14 @@ class NoisyPreparation:
         self._n_bytes = 0
         self.matched = False
 
-    def step(self, states: np.ndarray) -> tuple[Supplied, Callable[[Ends], np.ndarray]]:
+    def step(self, states: np.ndarray) -> tuple[Supplied, Callable[[Ends, slice], np.ndarray]]:
         """The step, on all wires that its noise reaches, and a function for its matrices."""
         if self._n_bytes > _KEPT_BYTES:
             self._samples, self._n_bytes = {}, 0
         samples = [self._sample(state) for state in states]
         others = frozenset().union(*{sample.wires for sample in samples}).difference(self._wires)
         step = Supplied((*self._wires, *sorted(others, key=str)))
-        return step, lambda ends: np.array([self._matrix(sample, ends) for sample in samples])
+        return step, lambda ends, rows: np.array([self._matrix(s, ends) for s in samples[rows]])
 
     def _sample(self, state: np.ndarray) -> _Sample:
         key = state.dtype.char, state.tobytes()

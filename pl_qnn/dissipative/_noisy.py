@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.backends._method import Method
-from pl_qnn.backends._noise import one_pass, refuse_noisy_qudits
+from pl_qnn.backends._noise import is_placed_by_runner, one_pass, refuse_noisy_qudits
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits import Numbers
@@ -35,7 +35,7 @@ from pl_qnn.training._objective import Arrays
 def noisy_measurer(simulator: NetworkSimulator, runner: Runner, method: Method) -> DeviceMeasurer:
     """The measurer for a runner that has a noise model."""
     refuse_noisy_qudits(runner, simulator.architecture.levels)
-    if runner.backend.mitigation:  # the runner has to place the noise, since it folds the gates
+    if is_placed_by_runner(runner):
         return DeviceMeasurer(simulator, runner)
     kinds = {
         Method.NOISY_SIMULATION: NoisyAdjointMeasurer,
@@ -227,6 +227,9 @@ class NoisyAdjointMeasurer(NoisySimulatedMeasurer):
     def _vjp_by_channel(
         self, readings: Sequence[Reading], parameters: Arrays
     ) -> tuple[Arrays, ReadingsPullBack]:
+        for reading in readings:
+            widths = [circuit.n_wires for _, circuit in self._circuits_for(reading)[1]]
+            require_paulis(4 ** max(widths), gradients=True)
         with one_pass(self.runner):
             runs = [self._simulate(reading, parameters, parameters) for reading in readings]
 

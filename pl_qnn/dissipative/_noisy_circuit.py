@@ -90,7 +90,7 @@ class NoisyCircuit:
         results, back = program.vjp(
             np.empty((len(states[0]), 0)),
             np.concatenate([[], *(each.numbers for each in perceptrons)]),
-            [own(ends) for own, ends in zip(matrices, program.supplied, strict=True)],
+            list(map(partial, matrices, program.supplied)),
         )
 
         def add_gradients(d_results: np.ndarray, gradients: Arrays) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn.backends._method import Method, choose_method
-from pl_qnn.backends._noise import one_pass
+from pl_qnn.backends._noise import is_placed_by_runner, one_pass
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._noise_preparation import NoisyPreparation
 from pl_qnn.backends._runner import Runner
@@ -38,7 +38,7 @@ def run_noisy(
 ) -> Any:
     """``engine.run`` for a runner that has a noise model. ``plain`` runs gates that lack theirs."""
     with one_pass(runner):
-        if runner.backend.mitigation:  # the runner has to place the noise, since it folds the gates
+        if is_placed_by_runner(runner):
             return engine.run(inputs, weights, runner, plain)
         layer = runner.noise.kept_for(engine, partial(_NoisyLayer, engine))
         outcome = layer.engine.run(inputs, weights, runner, execute=layer.execute)

@@ -1,14 +1,14 @@
 """A layer's lowered circuit that holds its noise: simulated, sampled, or sent to a device."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 
-from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
+from pl_qnn._memory import COMPLEX_BYTES, chunks
 from pl_qnn.backends._noise import Noiseless
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._noise_preparation import Ends, NoisyPreparation
@@ -168,7 +168,9 @@ class NoisyLayerCircuit:
                 [*start, *self._steps, *ending.steps], ending.outputs
             )
         program = self._programs[key]
-        results, back = program.vjp(*variant.angles, [matrices(e) for e in program.supplied])
+        results, back = program.vjp(
+            *variant.angles, [partial(matrices, ends) for ends in program.supplied]
+        )
 
         def pull_back(cotangent: np.ndarray, by_sample: bool, by_kets: bool) -> tuple[Any, ...]:
             found, d_kets = back(cotangent, by_sample, by_kets), None
@@ -189,18 +191,16 @@ class _IdealKets(NamedTuple):
     kets: np.ndarray
     wires: tuple[Any, ...]
 
-    def matrices(self, ends: Ends) -> np.ndarray:
-        n_rows, size = self.kets.shape
-        require_memory(
-            COMPLEX_BYTES * n_rows * size**2, f"{n_rows} noisy states of dimension {size}"
-        )
-        parts = [to_paulis(as_density(self.kets[rows] + 0j)) for rows in self._chunks()]
-        return np.concatenate(parts)[:, None, self._kept(ends)]
+    def matrices(self, ends: Ends, rows: slice) -> np.ndarray:
+        kets = self.kets[rows] + 0j
+        parts = chunks(len(kets), 4 * COMPLEX_BYTES * kets.shape[1] ** 2)
+        kept = self._kept(ends)
+        return np.concatenate([to_paulis(as_density(kets[part]))[:, None, kept] for part in parts])
 
     def gradient(self, ends: Ends, d_matrices: np.ndarray) -> np.ndarray:
         """The cost is ``<ket|C|ket>``, so its gradient is ``2 C |ket>``."""
         size, parts = self.kets.shape[1], []
-        for rows in self._chunks():
+        for rows in chunks(len(self.kets), 4 * COMPLEX_BYTES * size**2):
             vectors = np.zeros((rows.stop - rows.start, size**2))
             vectors[:, self._kept(ends)] = d_matrices[rows, 0]
             parts.append(2 * size * np.einsum("nij,nj->ni", to_matrices(vectors), self.kets[rows]))
@@ -209,6 +209,3 @@ class _IdealKets(NamedTuple):
     def _kept(self, ends: Ends) -> np.ndarray:
         places = np.arange(4 ** len(self.wires)).reshape((4,) * len(self.wires))
         return np.ravel(places[tuple(slice(None) if w in ends[1] else 0 for w in self.wires)])
-
-    def _chunks(self) -> Iterator[slice]:
-        return chunks(len(self.kets), 4 * COMPLEX_BYTES * self.kets.shape[1] ** 2)

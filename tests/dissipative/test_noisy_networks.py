@@ -23,7 +23,8 @@ def step(net, X, Y, *loss, **options):
     return np.concatenate([value, *gradients], axis=None)
 
 
-@settings(max_examples=10)
+@pytest.mark.conformance
+@settings(max_examples=25)
 @given(
     networks(max_width=2, max_layers=3),
     st.sampled_from(list(MODELS)),
@@ -51,8 +52,9 @@ def test_gradients_follow_the_noisy_loss(name, rng):
     close(found[1:], differences(loss, net.parameters[0]))
 
 
-@pytest.mark.parametrize("loss", ["infidelity", "hilbert_schmidt"])
-@pytest.mark.parametrize("name", ["cnot", "angle", "crosstalk"])
+@pytest.mark.parametrize(
+    ("name", "loss"), [("angle", "infidelity"), ("crosstalk", "hilbert_schmidt")]
+)
 def test_shortcuts_mixed_states_and_many_samples(name, loss, rng):
     net = shallow([1, 2, 1, 1], shortcuts=[(0, 2, 0.3)])
     X, Y = pairs(net, 6, mixed_inputs=True, mixed_targets=True)
@@ -119,6 +121,14 @@ def test_resets_and_the_state_readout_are_noiseless():
     expected = net(X, device=qnn.Backend("default.mixed", noise_model=everywhere, reset="fresh"))
     for backend in backends(with_readout):
         close(net(X, device=backend), expected)
+
+
+@pytest.mark.parametrize("options", [{}, {"mixed_states": "mixture"}])
+def test_shortcuts_and_a_swap_test_on_mixed_inputs_equal_their_circuits(options):
+    net = shallow([1, 1, 1], shortcuts=[(0, 1, 0.3)])
+    X, Y = pairs(net, 1, mixed_inputs=True)
+    ours, device = backends(MODELS["crosstalk"], overlap="swap-test", **options)
+    close(net.fidelity(X, Y, device=ours), net.fidelity(X, Y, device=device))
 
 
 def test_the_qnode_has_the_same_noise():

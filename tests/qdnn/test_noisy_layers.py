@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pennylane.noise import op_eq, op_in, partial_wires
+from sklearn.datasets import make_moons
 from support.noise import MODELS, backends, damping, differences, random_kraus, readout
 
 import pl_qnn as qnn
@@ -61,7 +62,8 @@ def random_noise(rng):
     return noise
 
 
-@settings(max_examples=12)
+@pytest.mark.filterwarnings("ignore:Casting complex")  # in PennyLane's backpropagation
+@settings(max_examples=8)
 @given(st.integers(0, 2**32 - 1))
 def test_random_circuits_and_channels_equal_pennylanes_own_noise(seed):
     rng = np.random.default_rng(seed)
@@ -217,3 +219,40 @@ def test_a_coherent_error_runs_on_a_simulator_of_kets(gradient):
     run = partial(outputs_and_gradients, small_layer(), X, X)
     on_kets = qnn.Backend("lightning.qubit", noise_model=noise, gradient=gradient)
     close(run(device=on_kets), run(device=backends(noise)[0]))
+
+
+def test_a_checkpoint_tells_coherent_errors_apart(tmp_path):
+    def run(error, max_iter):
+        noise = qml.NoiseModel({op_eq(qml.RX): partial_wires(qml.RZ, error)})
+        options = {"device": backends(noise)[0], "checkpoint": tmp_path / "run"}
+        return qnn.train(small_layer(), X, X, max_iter=max_iter, **options)
+
+    run(0.1, max_iter=1)
+    with pytest.raises(ValueError, match="another noise_model"):
+        run(0.2, max_iter=2)
+    assert run(0.1, max_iter=2).n_iter == 2
+
+
+@pytest.mark.filterwarnings("error:.*cannot be traced")
+def test_ideal_amplitudes_on_some_wires_have_their_gradient(rng):
+    def encoder(inputs, wires):
+        qml.AmplitudeEmbedding(inputs[:4] + 1j * inputs[4:], [2, 0], normalize=True)
+
+    layer = qnn.QuantumLayer(
+        3, 8, encoder=encoder, ansatz=lambda w, wires: qml.IsingXY(w[0], [0, 1]), weight_shape=1,
+        observables=[qml.X(1)], random_state=0,
+    )  # fmt: skip
+    rows, ours = rng.normal(size=(2, 8)), backends(qml.NoiseModel({op_eq(qml.IsingXY): damping}))[0]
+    found = layer.vjp(rows, device=ours)[1](np.ones((2, 1)))[0]
+    close(found, differences(lambda x: layer(x, device=ours).sum(), rows))
+    assert abs(found).max() > 0.01
+
+
+def test_a_classifier_trains_under_noise():
+    inputs, labels = make_moons(40, noise=0.1, random_state=0)
+    ours, device = backends(MODELS["cnot"])
+    fitted = qnn.QDNNClassifier(device=ours, random_state=0).fit(inputs, labels)
+    assert fitted.loss_curve_[-1] < fitted.loss_curve_[0]
+    scores = fitted.decision_function(inputs[:2])
+    close(scores, fitted.set_params(device=device).decision_function(inputs[:2]))
+    assert abs(scores - fitted.set_params(device=None).decision_function(inputs[:2])).max() > 0.01

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import groupby
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -56,11 +57,17 @@ class PauliProgram:
         return _Folded(self._links, RunValues(None, np.zeros(0))).matrix
 
     def vjp(
-        self, sample: np.ndarray, shared: np.ndarray, supplied: Sequence[np.ndarray] = ()
+        self,
+        sample: np.ndarray,
+        shared: np.ndarray,
+        supplied: Sequence[Callable[[slice], np.ndarray]] = (),
     ) -> tuple[np.ndarray, PauliPullBack]:
-        """The results for ``sample`` ``(n, k)`` and ``shared`` ``(m,)``, and the way back."""
+        """The results for ``sample`` ``(n, k)`` and ``shared`` ``(m,)``, and the way back.
+
+        Each supplied step has a function in ``supplied``, which gives the matrices of some rows.
+        """
         values, links, fold = (
-            RunValues(sample, shared, supplied),
+            RunValues(sample, shared),
             self._links,
             self._fold(len(sample)),
         )
@@ -70,7 +77,7 @@ class PauliProgram:
         parts = list(chunks(len(sample), _REAL_BYTES * _WORKING_COPIES * width))
 
         def forward(rows: slice) -> tuple[_Sweep, np.ndarray, np.ndarray, _Sweep]:
-            own = values.take(rows)
+            own = RunValues(sample[rows], shared, [matrices(rows) for matrices in supplied])
             first, last = _Sweep(head, own), _Sweep(tail, own)
             before = first.forward(np.ones((len(own.sample), 1)))
             return first, before, before @ folded.matrix if folded else before, last
@@ -83,7 +90,11 @@ class PauliProgram:
         def pull_back(cotangent: np.ndarray, by_sample: bool, by_supplied: bool) -> RunValues:
             require_paulis(self.size, gradients=True)
             d_sample = np.zeros(sample.shape) if by_sample else None
-            d_supplied = [np.zeros(each.shape) for each in supplied if by_supplied]
+            shapes = [
+                (len(sample), 4 ** len(a), 4 ** len(b)) for a, b in self.supplied if by_supplied
+            ]
+            require_memory(_REAL_BYTES * sum(map(prod, shapes)), "The gradient by noisy states")
+            d_supplied = list(map(np.zeros, shapes))
             gradients = RunValues(d_sample, np.zeros(shared.shape), d_supplied)
             d_matrix = np.zeros(folded.matrix.shape if folded else 0)
             for rows in parts:
