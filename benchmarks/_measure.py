@@ -16,6 +16,10 @@ from threadpoolctl import threadpool_info
 def best_time(work: Callable[[], Any], *, seconds: float = 1.0, at_least: int = 3) -> float:
     """The shortest of repeated timings, in seconds, after one call to warm up."""
     work()
+    return _shortest(work, seconds, at_least)
+
+
+def _shortest(work: Callable[[], Any], seconds: float, at_least: int) -> float:
     times: list[float] = []
     while len(times) < at_least or sum(times) < seconds:
         began = time.perf_counter()
@@ -26,7 +30,9 @@ def best_time(work: Callable[[], Any], *, seconds: float = 1.0, at_least: int = 
 
 def interleaved(sides: Sequence[Callable[[], Any]], *, seconds: float = 0.2) -> numpy.ndarray:
     """Times ``(run, side)`` from five runs. Each run takes the best time of each side in turn."""
-    return numpy.array([[best_time(side, seconds=seconds) for side in sides] for _ in range(5)])
+    for side in sides:
+        side()
+    return numpy.array([[_shortest(side, seconds, 1) for side in sides] for _ in range(5)])
 
 
 def ratio_range(ratios: Iterable[float]) -> str:
@@ -48,6 +54,12 @@ def milliseconds(seconds: float) -> str:
     """Such as ``1.23 ms`` or ``8,800 ms``."""
     value = 1e3 * seconds
     return f"{value:,.0f} ms" if value >= 100 else f"{value:.3g} ms"
+
+
+def time_range(times: Iterable[float]) -> str:
+    """Such as ``1.23 to 1.5 ms``."""
+    ordered = sorted(times)
+    return f"{milliseconds(ordered[0]).removesuffix(' ms')} to {milliseconds(ordered[-1])}"
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

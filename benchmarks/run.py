@@ -16,7 +16,7 @@ SLOW_SETTINGS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 def main() -> None:
     scripts = {path.stem: path for path in sorted(FOLDER.glob("[a-z]*.py")) if path.stem != "run"}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"by default all: {', '.join(scripts)}")
+    parser.add_argument("names", nargs="*", help=f"by default all but the tuning: {', '.join(scripts)}")
     parser.add_argument("--data", help="a folder that holds mnist/ and qml-benchmarks/")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(scripts):
@@ -25,9 +25,9 @@ def main() -> None:
     print_machine()
     environment = {name: value for name, value in os.environ.items() if name not in SLOW_SETTINGS}
     failed = []
-    for name in arguments.names or scripts:
+    for name in arguments.names or [name for name in scripts if not name.endswith("_tuning")]:
         print(f"\n# {name}", flush=True)
-        takes_data = arguments.data and name.endswith("_accuracy")
+        takes_data = arguments.data and name.endswith(("_accuracy", "_tuning"))
         command = [
             sys.executable,
             scripts[name],
