@@ -18,10 +18,10 @@ def as_array(value: Any) -> Any:
 
 def bind(call: Call, *tensors: Any) -> tuple[Any, ...]:
     """Run a pass, and record it for PyTorch's transforms."""
-    return _Pass.apply(call, *tensors)
+    return _Function.apply(call, *tensors)
 
 
-class _Pass(torch.autograd.Function):
+class _Function(torch.autograd.Function):
     @staticmethod
     def forward(call: Call, *tensors: Any) -> tuple[Any, ...]:
         results = map(torch.from_numpy, call.run([_to_numpy(tensor) for tensor in tensors]))

@@ -15,7 +15,7 @@ from pl_qnn.training._adam import Adam
 from pl_qnn.training._checkpoint import CheckpointFile
 from pl_qnn.training._lbfgs import LBFGS
 from pl_qnn.training._objective import Objective
-from pl_qnn.training._optimizer import Memory, Optimizer, Penalty, Point, Problem
+from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Regulariser
 from pl_qnn.training._result import StopReason, TrainingResult
 from pl_qnn.training._state import State
 
@@ -34,7 +34,7 @@ def optimise(
     callback: Any = None,
     progress: bool = False,
     validation: Objective | None = None,
-    penalty: Penalty | None = None,
+    penalty: Regulariser | None = None,
     optimizer_state: Memory | None = None,
     checkpoint: CheckpointFile | None = None,
 ) -> TrainingResult:

@@ -20,7 +20,7 @@ from pl_qnn.training._objective import Arrays, Objective, Rows
 Memory: TypeAlias = dict[str, Any]
 
 
-class Penalty(Protocol):
+class Regulariser(Protocol):
     """What turns the mean loss into the quantity that is minimised."""
 
     def __call__(self, loss: float, parameters: Arrays) -> tuple[float, Callable[[Arrays], Arrays]]:
@@ -53,7 +53,7 @@ class Problem:
     """An objective as an optimizer sees it. It counts the evaluations."""
 
     def __init__(
-        self, objective: Objective, penalty: Penalty | None, rng: np.random.Generator
+        self, objective: Objective, penalty: Regulariser | None, rng: np.random.Generator
     ) -> None:
         self.objective, self.penalty, self.rng = objective, penalty, rng
         self.geometry = Geometry(objective.model.parameters)
