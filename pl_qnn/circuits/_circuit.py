@@ -125,8 +125,6 @@ def _holds_objects(data: Any) -> bool:
 
 def detached(gate: Gate) -> Gate:
     """The gate without its symbols, or its hold on the caller's arrays."""
-    if not gate.open:
-        return gate
     values = []
     for parameter, value in zip(gate.open, gate.values, strict=True):
         if _holds_objects(value):
@@ -135,7 +133,7 @@ def detached(gate: Gate) -> Gate:
             ]
             value = value if parameter.is_complex else np.real(value)
         values.append(parameter.value(parameter.numbers(value)[0].copy()))
-    return gate._replace(op=gate.bind(values))
+    return gate.holding(values)
 
 
 def _recorded(number: Any) -> float:

@@ -11,6 +11,9 @@ from pennylane.operation import Operator
 from pl_qnn._errors import BadRow
 from pl_qnn.circuits._gate import Gate, Parameter, count_axes, reusable, takes_complex
 
+# What a function raises for a number that it does not take.
+OUTSIDE_DOMAIN = (ValueError, LookupError, AssertionError)
+
 
 @dataclass(frozen=True)
 class QuantumFunction:

@@ -1,6 +1,7 @@
 """A user's gate with some of its parameters left open."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from hashlib import sha256
 from math import prod
 from typing import Any, NamedTuple
 
@@ -84,6 +85,14 @@ class Gate(NamedTuple):
             next(remaining) if p else old for old, p in zip(op.data, self.parameters, strict=True)
         ]
         return rebind(op, data) if any(self.parameters) else op
+
+    def holding(self, values: Iterable[Any]) -> "Gate":
+        """The gate with these values, and its own copy of fixed arrays, which a user may change."""
+        op = self.bind(values)
+        pairs = list(zip(op.data, self.parameters, strict=True))
+        if any(isinstance(data, np.ndarray) and data.ndim and not each for data, each in pairs):
+            op = rebind(op, [data if each else np.array(data) for data, each in pairs])
+        return Gate(op, self.parameters)
 
 
 def count_axes(op: Any) -> tuple[int, ...]:
@@ -171,7 +180,7 @@ def spell(value: Any, left_out: Sequence[int] = ()) -> Hashable:
     ):  # a tensor, which fails if it is traced
         value = np.asarray(value)
     if isinstance(value, np.ndarray) and value.dtype != object:
-        return value.shape, value.dtype.str, value.tobytes()
+        return value.shape, value.dtype.str, sha256(value.tobytes()).digest()
     if isinstance(value, list | tuple | dict | np.ndarray):
         items = value.items() if isinstance(value, dict) else getattr(value, "flat", value)
         return tuple([spell(item, left_out) for item in items])

@@ -16,7 +16,7 @@ ARGUMENTS = {
 }
 
 
-def check_function(name: str, value: Any, *_: Any) -> Callable[..., Any]:
+def check_function(name: str, value: Any) -> Callable[..., Any]:
     """Refuse what cannot play the role ``name``; return it as taking ``wires`` by keyword."""
     argument, blanks = ", ".join(ARGUMENTS[name]), [None] * len(ARGUMENTS[name])
     form = f"{name}({argument}, wires)"

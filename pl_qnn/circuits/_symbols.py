@@ -16,7 +16,7 @@ import numpy as np
 from pl_qnn.circuits._graph import FUNCTIONS, TESTS, Graph, is_recording, spoil
 
 _ON_TRUTH_VALUES = {
-    **dict.fromkeys(("add", "bitwise_or", "maximum"), "logical_or"),
+    **dict.fromkeys(("bitwise_or", "maximum"), "logical_or"),
     **dict.fromkeys(("multiply", "bitwise_and", "minimum"), "logical_and"),
     "bitwise_xor": "logical_xor",
     "invert": "logical_not",
@@ -30,7 +30,8 @@ class _Recorded:
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         (out,) = options.pop("out", (None,))
         kind = options.pop("dtype", None)
-        if kind is not None and np.dtype(kind) not in (*_LOSSLESS, np.dtype(bool)):
+        is_test = ufunc.__name__ in TESTS
+        if kind is not None and np.dtype(kind) not in _LOSSLESS + (np.dtype(bool),) * is_test:
             spoil(f"it converts numbers to {np.dtype(kind)}")
         if ufunc is np.add and method != "__call__":  # a sum counts truth values
             inputs = (
@@ -104,7 +105,7 @@ class Scalar(_Recorded):
         return getattr(_entries(self).view(Symbols), name)
 
     def astype(self, dtype: Any, **_: Any) -> Any:
-        """Itself, unless the conversion would change it."""
+        """As for an array."""
         return _entries(self).view(Symbols).astype(dtype)[()]
 
     def __getitem__(self, index: Any) -> Any:
@@ -181,14 +182,16 @@ class Symbols(_Recorded, np.ndarray):  # type: ignore[misc]
         return _each(lambda number: number.imag, self)
 
     def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:  # type: ignore[override]
-        """A copy, unless the conversion would change the numbers."""
+        """A converted copy. Single precision cannot be traced."""
+        if np.dtype(dtype) in (np.dtype(int), np.dtype(bool)):
+            return (np.trunc(1 * self) if np.dtype(dtype) == np.dtype(int) else self != 0)[...]
         if np.dtype(dtype) not in _LOSSLESS:
             spoil(f"it converts numbers to {np.dtype(dtype)}")
         if np.dtype(dtype) == complex:
             return _each(lambda z: ComplexSymbol(z.real, z.imag) if is_symbol(z) else z + 0j, self)[
                 ...
             ]
-        return self.copy()
+        return (1 * self)[...] if _holds_truth(self) else self.copy()
 
     def __getitem__(self, index: Any) -> Any:
         return super().__getitem__(_mask(index))
@@ -238,6 +241,8 @@ def _apply(name: str, *numbers: Any) -> Any:
     if name == "clip":
         return _apply("minimum", _apply("maximum", *numbers[:2]), numbers[2])
     if all(isinstance(number, bool | np.bool_) for number in numbers):
+        if name == "add":  # which means "or" in an array of truth values, and counts in others
+            spoil("it adds truth values")
         name = _ON_TRUTH_VALUES.get(name, name)
     if name in ("conjugate", "conj", "positive") and not isinstance(numbers[0], complex):
         return numbers[0]

@@ -14,7 +14,7 @@ from pl_qnn._errors import BadRow, NotFinite
 from pl_qnn.circuits._circuit import Circuit, nodes_in
 from pl_qnn.circuits._differences import derivative
 from pl_qnn.circuits._expression import Expression, Numbers
-from pl_qnn.circuits._function import QuantumFunction
+from pl_qnn.circuits._function import OUTSIDE_DOMAIN, QuantumFunction
 from pl_qnn.circuits._graph import Graph, Untraceable
 from pl_qnn.circuits._symbols import symbols
 from pl_qnn.circuits._trace import Trace
@@ -164,16 +164,21 @@ class Tracer:
     def _slopes(
         self, circuit: Circuit, point: np.ndarray, n_inputs: int, entries: range, seed: np.ndarray
     ) -> list[float]:
+        continuous = set()  # the other entries, such as bits, have no value to either side
+
         def numbers_at(entry: int, step: float) -> np.ndarray:
             moved = point.copy()
             moved[entry] += step
-            with suppress(ValueError):  # outside the function's domain
+            with suppress(*OUTSIDE_DOMAIN):
                 other, numbers = self._call(*np.split(moved, [n_inputs]))
+                if step:
+                    continuous.add(entry)
                 if other.key == circuit.key:
                     return np.concatenate(numbers, axis=None)
             return np.full(len(seed), np.nan)
 
-        return [seed @ derivative(partial(numbers_at, entry)) for entry in entries]
+        slopes = {entry: seed @ derivative(partial(numbers_at, entry)) for entry in entries}
+        return [slopes[entry] if entry in continuous else 0.0 for entry in entries]
 
     def _by_weights(
         self, circuit: Circuit, row: np.ndarray, weights: np.ndarray, seed: np.ndarray

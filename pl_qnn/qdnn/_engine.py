@@ -12,6 +12,7 @@ from pl_qnn._errors import BadRow
 from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits import Circuit, Group, Numbers, QuantumFunction, Tracer
+from pl_qnn.circuits._function import OUTSIDE_DOMAIN
 from pl_qnn.circuits._trace import nudged
 from pl_qnn.qdnn._device_gradient import run_differentiable
 from pl_qnn.qdnn._measured import run_measured
@@ -66,7 +67,7 @@ class Engine:
                 unknown = run.exceptions(side, np.isnan(gradient[side]))
                 if unknown.any() and np.isfinite(cotangent).all():
                     # Where a trace says nothing of the slope, take its limit from both sides.
-                    with suppress(BadRow):
+                    with suppress(*OUTSIDE_DOMAIN):
                         nearby = [start(nudged(arguments, side, s * unknown)) for s in (1, -1)]
                         above, below = (
                             each.pull_back(cotangent, not side)[side] for each in nearby

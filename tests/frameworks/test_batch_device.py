@@ -153,6 +153,17 @@ def test_complex_gradients_by_a_matrix_and_by_the_state():
     assert_all_close(gradients("qnn.batch"), gradients("default.qubit"))
 
 
+def test_an_observable_may_be_all_that_is_trained():
+    def circuit(matrix):
+        qml.RY(0.7, 0)
+        return qml.expval(qml.Hermitian(matrix, 0))
+
+    matrix = torch.eye(2, dtype=torch.complex128, requires_grad=True)
+    qml.QNode(circuit, qml.device("qnn.batch"))(matrix).backward()
+    ket = [np.cos(0.35), np.sin(0.35)]
+    np.testing.assert_allclose(matrix.grad.resolve_conj(), np.outer(ket, ket), atol=1e-12)
+
+
 def test_jit_of_a_dissipative_network():
     net = qnn.DissipativeNetwork([2, 3, 2], random_state=0)
     kets = qnn.random_states(8, 2, random_state=0)

@@ -83,6 +83,7 @@ ORDINARY = [
     lambda v: np.arange(9).reshape(3, 3) / 9 @ v,
     lambda v: np.stack([v[1] * v[2], np.sin(v[0]), np.arctan2(v[0], 2)]),
     lambda v: np.exp(1j * v).imag + np.round(v + 0.123, 1) + np.sign(v + 0.01) * v % 1.7,
+    lambda v: (v > 0.1).astype(float) + (v > 0.9).astype(float) + (2 * v).astype(int) / 3,
     lambda v: np.einsum("i,j->i", v, np.cos(v)).astype(float),
     lambda v: qml.numpy.sin(v) * qml.math.cos(v[0]),
     lambda v: qml.numpy.array([2 * (qml.numpy.ones(3) * v)[0], qml.numpy.array(3.0) * v[1], 1]),
@@ -98,6 +99,7 @@ AWKWARD = [
     lambda v: v if v.dtype == float else np.abs(v),
     lambda v: v if type(v[0]) is np.float64 else np.abs(v),
     lambda v: v * int(v[0] + 0.5),
+    lambda v: v + np.sum([v[0] > 1.9, v[2] > 2.9]),
 ]
 # Each takes three angles.
 GATES = [
@@ -258,6 +260,14 @@ def test_a_category_keeps_its_branch_in_the_gradient(rng):
     d_X, _ = layer_of(circuit, weights).vjp(X)[1](np.ones((2, 3)))
     above, below = (plain(circuit, X + step * np.eye(3)[1], weights) for step in (1e-6, -1e-6))
     np.testing.assert_allclose(d_X[:, 1], (above - below).sum(axis=1) / 2e-6, atol=1e-8)
+
+
+def test_bits_have_a_gradient_of_zero(rng):
+    circuit = between_layers(lambda x, w: qml.RX({0: w[0], 1: x[1]}[x[0]], 0))
+    X, weights = np.array([[1.0, 0.4, 0], [0, 0.7, 0]]), rng.normal(size=1)
+    assert_faithful(circuit, X, weights, by_inputs=False)
+    d_X, _ = layer_of(circuit, weights).vjp(X)[1](np.ones((2, 3)))
+    assert (d_X != 0).tolist() == [[False, True, False], [False, False, False]]
 
 
 def test_normalising_is_differentiated_even_where_it_changes_nothing():

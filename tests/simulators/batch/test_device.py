@@ -213,6 +213,17 @@ def test_circuits_that_differ_only_in_a_matrix_are_not_confused():
             assert qnode(matrix, observable) == pytest.approx(expected, abs=1e-12)
 
 
+def test_a_matrix_that_the_user_changes_is_not_remembered():
+    def circuit(matrix, observable):
+        qml.QubitUnitary(matrix, ["changed", "later"])
+        return qml.expval(qml.Hermitian(observable, ["changed", "later"]))
+
+    qnode, matrix = qml.QNode(circuit, BatchDevice()), UNITARY.copy()
+    first = qnode(matrix, HERMITIAN)
+    matrix[:] = np.eye(4)
+    assert qnode(UNITARY, 2 * HERMITIAN) == pytest.approx(2 * first)
+
+
 def test_mid_circuit_measurements_are_deferred():
     def circuit(angle):
         qml.RY(angle, 0)

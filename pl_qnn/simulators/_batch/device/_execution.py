@@ -15,7 +15,7 @@ from pennylane.devices.qubit import measure
 from pl_qnn.bridges._call import OutputRow, RowFunction, apply
 from pl_qnn.circuits._gate import is_tensor, spell
 from pl_qnn.simulators._batch.device._preprocess import NAME
-from pl_qnn.simulators._batch.device._reading import Reading, read
+from pl_qnn.simulators._batch.device._reading import TapeReading, read
 from pl_qnn.simulators._batch.device._reference import reference
 from pl_qnn.simulators._batch.device._simulation import TapeSimulation, map_results
 
@@ -72,7 +72,7 @@ def _is_plain(measurement: Any) -> bool:
     return type(measurement) in _TAKE_BATCHES and not any(map(is_tensor, data))
 
 
-def _merge(readings: Sequence[Reading]) -> Reading:
+def _merge(readings: Sequence[TapeReading]) -> TapeReading:
     """One batch with the rows of all. A value that they all have stays shared."""
     first, size = readings[0], readings[0].n_rows or 1
     values, by_row = [], []
@@ -96,7 +96,7 @@ def _merge(readings: Sequence[Reading]) -> Reading:
 
 
 def _run(
-    reading: Reading, tape: Any, rng: np.random.Generator, on_sweep: Callable[[], None]
+    reading: TapeReading, tape: Any, rng: np.random.Generator, on_sweep: Callable[[], None]
 ) -> Any:
     """The tape's results for the reading's values, each with a first axis that counts the rows."""
     circuit, places, values, by_row = reading
@@ -115,7 +115,12 @@ def _run(
         batched = reading.n_rows is not None
         kets = qml.math.reshape(outputs.pop(), (-1,) * batched + (2,) * circuit.n_wires)
         for index in np.flatnonzero(np.logical_not(is_plain)):
-            result = measure(measurements[index], kets, batched)
+            data = getattr(measurements[index].obs, "data", ())
+            is_torch = qml.math.get_interface(*data) == "torch"  # which takes no NumPy array
+            state = (
+                qml.math.asarray(kets, like="torch") if is_torch and not is_tensor(kets) else kets
+            )
+            result = measure(measurements[index], state, batched)
             outputs.insert(
                 index,
                 qml.math.reshape(result, (len(kets), *np.shape(result)[1:]))
@@ -126,7 +131,7 @@ def _run(
 
 
 def _differentiable(
-    reading: Reading, measurements: Sequence[Any], on_sweep: Callable[[], None]
+    reading: TapeReading, measurements: Sequence[Any], on_sweep: Callable[[], None]
 ) -> list[Any]:
     """Exact results that the values' framework can differentiate, compile and map."""
     circuit, _, values, by_row = reading

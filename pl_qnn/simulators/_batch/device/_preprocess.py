@@ -14,6 +14,8 @@ from pl_qnn.circuits._lowering import MAX_MATRIX_WIRES, ROTATIONS
 
 NAME = "qnn.batch"
 
+_MAX_TRAINED_WIRES = 9  # wider than fixed gates, since decompositions may drop a zero angle
+
 # The lowering takes these apart once, where PennyLane would do so on every call.
 _WHOLE = {
     *NAMED_GATES,
@@ -115,6 +117,7 @@ def _is_whole(op: Any) -> bool:
 def _has_small_matrix(op: Any) -> bool:
     if not op.has_matrix or op.name == "Projector":
         return False
-    return (
-        len(op.wires) <= MAX_MATRIX_WIRES or op.name == "QubitUnitary" or not op.has_decomposition
+    is_small = len(op.wires) <= (
+        _MAX_TRAINED_WIRES if any(map(is_tensor, op.data)) else MAX_MATRIX_WIRES
     )
+    return is_small or op.name == "QubitUnitary" or not op.has_decomposition

@@ -16,7 +16,7 @@ from pl_qnn.circuits._gate import Gate, Parameter, count_axes, is_tensor, takes_
 from pl_qnn.circuits._lowering import ROTATIONS
 
 
-class Reading(NamedTuple):
+class TapeReading(NamedTuple):
     """What a tape applies. Only ``by_row`` says which values are batches, not ``circuit``."""
 
     circuit: Circuit
@@ -35,7 +35,7 @@ class Reading(NamedTuple):
         return max(sizes, default=None)
 
 
-def read(tape: Any, seen: dict[int, Any]) -> Reading:
+def read(tape: Any, seen: dict[int, Any]) -> TapeReading:
     """Read a tape. ``seen`` remembers operations by ``id``, since shifted tapes share most."""
     gates, keys, values, by_row = [], [], [], []
     for op in tape.operations:
@@ -48,7 +48,7 @@ def read(tape: Any, seen: dict[int, Any]) -> Reading:
         by_row += found[3]
     measured = tuple([measurement.wires.labels for measurement in tape.measurements])
     circuit, places = cached((tuple(keys), measured, "tape"), lambda: _circuit(tape, gates))
-    return Reading(circuit, places, values, tuple(by_row))
+    return TapeReading(circuit, places, values, tuple(by_row))
 
 
 def with_rows(circuit: Circuit, by_row: tuple[bool, ...]) -> Circuit:
@@ -112,7 +112,7 @@ def _circuit(tape: Any, gates: Sequence[Gate]) -> tuple[Circuit, dict[Hashable, 
     if all(set(part) == set(range(len(part))) for part in (used, labels)):
         labels = sorted(labels)
     places = {label: place for place, label in enumerate(labels)}
-    blanks = [gate._replace(op=gate.bind(map(_blank, gate.open))) for gate in gates]
+    blanks = [gate.holding(map(_blank, gate.open)) for gate in gates]
     if labels != list(range(len(labels))):
         blanks = [gate._replace(op=gate.op.map_wires(places)) for gate in blanks]
     return Circuit(blanks, len(places)), places
