@@ -1,31 +1,17 @@
 """Where a noise model puts its noise. Devices and our own simulators share this one definition."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
-from pennylane.noise import conditionals
 from pennylane.operation import Operation, StatePrepBase
 
+from pl_qnn.backends._noise_conditions import GateConditions
 from pl_qnn.backends._noise_gates import is_on_a_chip, rewrite
 from pl_qnn.backends._synthesis import COUPLINGS, decompose_once, merge_couplings
 from pl_qnn.circuits._gate import PREPARATIONS, rebind
 from pl_qnn.states import random_states, random_unitary
-
-_BY_NAME_OR_WIRES = (
-    conditionals.OpEq,
-    conditionals.OpIn,
-    conditionals.WiresEq,
-    conditionals.WiresIn,
-)
-_LOGIC: dict[type, Any] = {
-    qml.boolean_fn.And: all,
-    qml.boolean_fn.Or: any,
-    qml.boolean_fn.Xor: lambda parts: sum(parts) == 1,
-    qml.boolean_fn.Not: lambda parts: not any(parts),
-}
 
 
 class Noiseless(Operation):
@@ -51,10 +37,6 @@ def without_readout_noise(measurement: Any) -> Any:
     return measurement
 
 
-class _AnyGate(Operation):
-    """A gate that no model can name. A condition that it meets does not ask for a gate's name."""
-
-
 class NoisyGate(NamedTuple):
     """A gate, and the operations that replace it: the gate itself and its noise, in order."""
 
@@ -68,18 +50,10 @@ class NoisePlacement:
     def __init__(self, noise_model: Any) -> None:
         self._model = noise_model
         self._entries = [*noise_model.model_map.items(), *noise_model.meas_map.items()]
-        self._conditions = list(noise_model.model_map)
-        self._reading = [i for i, each in enumerate(self._conditions) if _reads_numbers(each)]
-        self._met: dict[
-            Hashable, list[int]
-        ] = {}  # the other conditions, by a gate's name and wires
+        self._conditions = GateConditions(noise_model.model_map)
+        self.reads_numbers = self._conditions.read_numbers
         self._witnesses: dict[int, tuple[Any, list[Hashable]]] = {}
         self.n_matches = 0  # counts on, so that a caller can tell whether its own circuit had any
-
-    @property
-    def reads_numbers(self) -> bool:
-        """Whether a condition may look at the values of a gate's parameters."""
-        return bool(self._reading)
 
     def is_current(self) -> bool:
         """Whether the model still does what it did. Its functions may read a changed variable."""
@@ -133,7 +107,7 @@ class NoisePlacement:
     def _readout_noise(self, measurement: Any) -> list[Any]:
         if hasattr(measurement, "_is_noiseless"):
             return []
-        indices = range(len(self._conditions), len(self._entries))
+        indices = range(len(self._model.model_map), len(self._entries))
         met = (index for index in indices if self._entries[index][0](measurement))
         return [op for index in met for op in self._noise(index, measurement)]
 
@@ -142,14 +116,18 @@ class NoisePlacement:
 
         Each comes with the conditions that it meets.
         """
-        if isinstance(op, qml.GlobalPhase | qml.Snapshot) or not self._conditions:
+        if isinstance(op, qml.GlobalPhase | qml.Snapshot) or not self._model.model_map:
             return [(op, [])]
-        if met := self._met_by_name(op) if _is_template(op) else self._met_by(op):
+        if (
+            met := self._conditions.met_by_name(op)
+            if _is_template(op)
+            else self._conditions.met_by(op)
+        ):
             return [(op, met)]
-        twin = None if self._reading else _generic_twin(op)
+        twin = None if self.reads_numbers else _generic_twin(op)
         if twin is not None and not any(met for _, met in self._expose(twin)):
             return [(op, [])]
-        parts = rewrite(op, self._is_native) or decompose_once(op) or []
+        parts = rewrite(op, self._conditions.name) or decompose_once(op) or []
         exposed = [pair for part in self._merged(parts) for pair in self._expose(part)]
         return exposed if any(met for _, met in exposed) else [(op, [])]
 
@@ -157,29 +135,10 @@ class NoisePlacement:
         """On a chip, a run of XX, YY and ZZ takes three two-qubit gates, as in its compiler."""
         operations = list(operations)
         couplings = [op for op in operations if op.name in COUPLINGS]
-        on_a_chip = any(is_on_a_chip(op, self._is_native) for op in couplings)
-        if on_a_chip and not any(map(self._met_by, couplings)):
+        on_a_chip = any(is_on_a_chip(op, self._conditions.name) for op in couplings)
+        if on_a_chip and not any(map(self._conditions.met_by, couplings)):
             return merge_couplings(operations)
         return operations
-
-    def _is_native(self, op: Any) -> bool:
-        return bool(self._met_by_name(op))
-
-    def _met_by_name(self, op: Any) -> list[int]:
-        """The conditions that a gate meets for what it is, and not only for where it acts."""
-        met = self._met_by(op)
-        anonymous = self._met_by(_AnyGate(*op.data, wires=op.wires)) if met else []
-        return [index for index in met if index not in anonymous]
-
-    def _met_by(self, op: Any) -> list[int]:
-        key = type(op), op.name, op.wires.labels
-        met = self._met.get(key)
-        if met is None or isinstance(op, qml.ops.CompositeOp | qml.ops.Exp | qml.ops.SProd):
-            others = (i for i in range(len(self._conditions)) if i not in self._reading)
-            met = self._met[key] = [
-                index for index in others if _holds(self._conditions[index], op)
-            ]
-        return sorted(met + [i for i in self._reading if _meets(op, self._conditions[i])])
 
     def _with_noise(self, gate: Any, met: list[int]) -> NoisyGate:
         """Noise follows its gate, unless the noise function applies the gate itself somewhere."""
@@ -211,34 +170,6 @@ def operation_key(op: Any) -> Hashable:
     """What tells operations on plain numbers apart. PennyLane's own hash rounds the numbers."""
     data = tuple(np.asarray(array, dtype=complex).tobytes() for array in op.data)
     return op.name, op.wires.labels, repr(op.hyperparameters), data
-
-
-def _reads_numbers(condition: Any) -> bool:
-    if operands := getattr(condition, "operands", None):
-        return any(map(_reads_numbers, operands))
-    return type(condition) not in _BY_NAME_OR_WIRES
-
-
-def _meets(op: Any, condition: Any) -> bool:
-    if not op.data or any(qml.math.ndim(array) for array in op.data):
-        # A condition on an angle, such as op.data[0] > 1, fails on a gate that has no plain angle.
-        with suppress(ValueError, TypeError, IndexError):
-            return _holds(condition, op)
-        return False
-    return _holds(condition, op)
-
-
-def _holds(condition: Any, op: Any) -> bool:
-    """``condition(op)``. PennyLane fails on a CNOT if it lists a reset, as a chip's does."""
-    parts = (_holds(operand, op) for operand in getattr(condition, "operands", ()))
-    if combine := _LOGIC.get(type(condition)):
-        return bool(combine(parts))
-    try:
-        return bool(condition(op))
-    except ValueError:
-        if type(condition) is not conditionals.OpIn:
-            raise
-        return type(op) in condition.condition
 
 
 def _is_template(op: Any) -> bool:

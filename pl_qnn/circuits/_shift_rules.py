@@ -1,6 +1,6 @@
 """Derivatives from measured expectations alone, with the user's gates kept whole."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
 from itertools import islice, product
 from typing import Any, NamedTuple
@@ -61,7 +61,8 @@ def shifts(
             slots = [(first, slice(slots[0][1].start, slots[-1][1].stop))]
         for parameter, slot in slots:
             side = int(not parameter.by_row)
-            values, terms = np.atleast_2d(numbers[side][..., slot]), iter(())
+            values = np.atleast_2d(numbers[side][..., slot])
+            terms: Iterable[_Term] = ()
             if not is_wanted(parameter, with_sample):
                 pass
             elif isinstance(gate.op, PREPARATIONS) and used.isdisjoint(gate.op.wires):

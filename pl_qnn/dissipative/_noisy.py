@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.backends._method import Method
-from pl_qnn.backends._noise import is_placed_by_runner, one_pass, refuse_noisy_qudits
+from pl_qnn.backends._noise import CircuitNoise, is_placed_by_runner, one_pass, refuse_noisy_qudits
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits import Numbers
@@ -56,9 +56,9 @@ class _NoisyNetwork:
 class NoisyDeviceMeasurer(DeviceMeasurer):
     """Real circuits. A shift moves one gate, and leaves all noise where the model has put it."""
 
-    def __init__(self, simulator: NetworkSimulator, runner: Runner) -> None:
+    def __init__(self, simulator: NetworkSimulator, runner: Any) -> None:
         super().__init__(simulator, runner)
-        self._noise: Any = runner.noise
+        self._noise: CircuitNoise = runner.noise
         self._network = self._noise.kept_for(
             simulator, partial(_NoisyNetwork, simulator.perceptrons)
         )

@@ -105,10 +105,10 @@ class NoisyLayerCircuit:
                 back(cotangent[:, positions], by_sample, by_kets)
                 for positions, (_, back) in zip(groups, runs, strict=True)
             ]
-            d_sample, d_shared, d_kets = (
+            sums: list[Any] = [
                 None if each[0] is None else sum(each) for each in zip(*parts, strict=True)
-            )
-            return Numbers(d_sample, d_shared), d_kets
+            ]
+            return Numbers(*sums[:2]), sums[2]
 
         return expectations, sweep
 
@@ -157,6 +157,7 @@ class NoisyLayerCircuit:
     def _run(self, ending: _Results, variant: Variant) -> tuple[np.ndarray, Callable[..., Any]]:
         kets, wires = variant.kets, self._lowering.ket_wires
         start: list[Supplied] = []
+        matrices: Callable[[Ends, slice], np.ndarray]
         if kets is not None:
             step, matrices = Supplied(wires), _IdealKets(kets, wires).matrices
             if self.preparation and not variant.ideal_kets:

@@ -253,6 +253,26 @@ def test_a_classifier_trains_under_noise():
     ours, device = backends(MODELS["cnot"])
     fitted = qnn.QDNNClassifier(device=ours, random_state=0).fit(inputs, labels)
     assert fitted.loss_curve_[-1] < fitted.loss_curve_[0]
-    scores = fitted.decision_function(inputs[:2])
-    close(scores, fitted.set_params(device=device).decision_function(inputs[:2]))
-    assert abs(scores - fitted.set_params(device=None).decision_function(inputs[:2])).max() > 0.01
+    scores = fitted.predict_proba(inputs[:2])
+    close(scores, fitted.set_params(device=device).predict_proba(inputs[:2]))
+    assert abs(scores - fitted.set_params(device=None).predict_proba(inputs[:2])).max() > 0.01
+
+
+def test_wide_gates_and_matrix_observables_equal_the_noiseless_simulator(rng):
+    def circuit(inputs, weights, wires):
+        qml.QubitUnitary(qnn.random_unitary(4, 0), [3, 0, 1, 2])
+        qml.PauliRot(inputs[0], "YXIZ", wires)
+        qml.IsingXX(inputs[1] * weights[0], [3, 1])
+        qml.SpecialUnitary(inputs[0] * weights[1:], wires[2])
+
+    hermitian = qml.Hermitian(qnn.random_states(1, 2, True, 0)[0], [2, 0])
+    layer = qnn.QuantumLayer(
+        4,
+        2,
+        circuit=circuit,
+        weight_shape=4,
+        observables=[hermitian @ qml.Y(3), qml.Projector([1], 1)],
+    ).with_parameters([rng.normal(size=4), np.zeros(2)])
+    harmless = qml.NoiseModel({op_eq(qml.IsingXX): partial_wires(qml.BitFlip, 0.0)})
+    run = partial(outputs_and_gradients, layer, X, X)
+    close(run(device=backends(harmless)[0]), run())
