@@ -8,7 +8,7 @@ import pennylane as qml
 
 from pl_qnn._memory import CHUNK_BYTES
 from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.simulators._pauli import PauliProgram, Step, Supplied, fixed_steps
+from pl_qnn.simulators._pauli import NoisyStep, PauliProgram, Supplied, fixed_steps
 
 Ends: TypeAlias = tuple[tuple[Any, ...], tuple[Any, ...]]  # the wires that go in and that come out
 
@@ -34,7 +34,7 @@ class NoisyPreparation:
         placement: NoisePlacement,
         gates: Callable[[np.ndarray], list[tuple[float, list[Any]]]],
         wires: Sequence[Any],
-        ending: Sequence[Step] = (),
+        ending: Sequence[NoisyStep] = (),
         read: tuple[Any, ...] = (),
     ) -> None:
         self._placement, self._gates, self._ending, self._read = placement, gates, ending, read

@@ -15,8 +15,8 @@ from pl_qnn.dissipative._noisy_perceptrons import NoisyPerceptron, NoisyPerceptr
 from pl_qnn.dissipative._readout import KetSlot, Readout, ReadoutCircuit
 from pl_qnn.simulators._pauli import (
     Discard,
+    NoisyStep,
     PauliProgram,
-    Step,
     Supplied,
     fixed_steps,
     read_probabilities,
@@ -44,7 +44,7 @@ class NoisyCircuit:
             if isinstance(step, PlacedPerceptron)
         ]
         self._outputs, before = circuit.outputs, placement.n_matches
-        self._ending: list[Step] = []
+        self._ending: list[NoisyStep] = []
         if readout != "state":
             self._outputs = circuit.measurements[0].wires.labels
             ((_, noise),) = placement.on_measurements(circuit.measurements)
@@ -103,7 +103,7 @@ class NoisyCircuit:
     def _program(
         self, supplied: Sequence[Supplied], perceptrons: list[NoisyPerceptron], starts: list[int]
     ) -> PauliProgram:
-        steps: list[Step] = []
+        steps: list[NoisyStep] = []
         remaining = zip(perceptrons, starts, strict=False)
         for step in self._circuit.steps:
             if isinstance(step, PlacedPerceptron):

@@ -18,8 +18,8 @@ from pl_qnn.circuits import Lowering, Numbers
 from pl_qnn.circuits._gate import rebind
 from pl_qnn.simulators._batch import measurement_settings
 from pl_qnn.simulators._pauli import (
+    NoisyStep,
     PauliProgram,
-    Step,
     Supplied,
     fixed_steps,
     read_expectations,
@@ -40,7 +40,7 @@ class Variant(NamedTuple):
 
 
 class _Results(NamedTuple):
-    steps: list[Step]
+    steps: list[NoisyStep]
     outputs: tuple[Any, ...]
 
 
@@ -182,7 +182,7 @@ class NoisyLayerCircuit:
         return results, pull_back
 
     @cached_property
-    def _steps(self) -> list[Step]:
+    def _steps(self) -> list[NoisyStep]:
         return steps_of(self._lowering.circuit)
 
 

@@ -13,7 +13,7 @@ from pl_qnn.simulators._pauli._basis import as_matrices, as_numbers, to_matrices
 from pl_qnn.simulators._pauli._program import PauliProgram, require_paulis
 from pl_qnn.simulators._pauli._steps import (
     Discard,
-    Step,
+    NoisyStep,
     Supplied,
     fixed_steps,
     read_expectations,
@@ -24,8 +24,8 @@ from pl_qnn.simulators._pauli._steps import (
 
 __all__ = [
     "Discard",
+    "NoisyStep",
     "PauliProgram",
-    "Step",
     "Supplied",
     "as_matrices",
     "as_numbers",

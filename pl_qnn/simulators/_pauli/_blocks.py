@@ -52,7 +52,7 @@ class BoundBlock(NamedTuple):
     learn: Callable[[np.ndarray, np.ndarray, RunValues], None]
 
 
-class Block(ABC):
+class PauliBlock(ABC):
     """A linear map of the state's last axis."""
 
     columns: Sequence[Columns] = ()
@@ -93,7 +93,7 @@ def _linear(
     return BoundBlock(lambda x: rows(x) @ matrix, lambda x: rows(x) @ transposed, pair)
 
 
-class FixedBlock(Block):
+class FixedBlock(PauliBlock):
     """One matrix, which may be sparse, or ``None`` to leave the state as it is."""
 
     def __init__(self, matrix: Any) -> None:
@@ -105,7 +105,7 @@ class FixedBlock(Block):
         return _linear(self._matrix)
 
 
-class SuppliedBlock(Block):
+class SuppliedBlock(PauliBlock):
     """The matrices of the run's ``number``-th supplied step."""
 
     def __init__(self, number: int) -> None:
@@ -125,7 +125,7 @@ class SuppliedBlock(Block):
         return _linear(values.supplied[self._number], learn)
 
 
-class ProductBlock(Block):
+class ProductBlock(PauliBlock):
     """The product ``first @ factors[0] @ factors[1] ... @ last``, where each factor is open."""
 
     def __init__(self, first: np.ndarray, factors: Sequence[Transfer], last: np.ndarray) -> None:
@@ -174,7 +174,7 @@ class ProductBlock(Block):
         return matrices.reshape(*weights.shape[:-1], size, size)
 
 
-class ChannelBlock(Block):
+class ChannelBlock(PauliBlock):
     """Any other channel with open parameters. It is differentiated by differences."""
 
     def __init__(self, step: OpenChannel) -> None:
@@ -200,7 +200,7 @@ class ChannelBlock(Block):
         return np.array(found)[places.reshape(strengths.shape[:-1])]
 
 
-class UnitaryBlock(Block):
+class UnitaryBlock(PauliBlock):
     """``U rho U†``, computed on matrices, since a wide gate's transfer matrix is large."""
 
     def __init__(self, step: Unitary) -> None:

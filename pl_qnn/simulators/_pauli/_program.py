@@ -11,7 +11,7 @@ import numpy as np
 from pl_qnn._memory import CHUNK_BYTES, chunks, require_memory
 from pl_qnn.simulators._pauli._blocks import RunValues
 from pl_qnn.simulators._pauli._schedule import Link, Schedule
-from pl_qnn.simulators._pauli._steps import Step, Wires
+from pl_qnn.simulators._pauli._steps import NoisyStep, Wires
 
 # (the results' gradient, whether that by the samples' numbers is wanted, whether those by the
 # supplied matrices are) -> the gradients
@@ -41,7 +41,7 @@ class PauliProgram:
     Pauli coefficients, or the results of a ``Read``. Likewise a row on the ``inputs`` goes in.
     """
 
-    def __init__(self, steps: Sequence[Step], outputs: Wires, inputs: Wires = ()) -> None:
+    def __init__(self, steps: Sequence[NoisyStep], outputs: Wires, inputs: Wires = ()) -> None:
         schedule = Schedule(steps, inputs, outputs)
         self._links, self.supplied = schedule.links, schedule.supplied
         self.size = _widest(self._links)

@@ -10,18 +10,18 @@ import numpy as np
 
 from pl_qnn.simulators._pauli._basis import TRACE, ZERO
 from pl_qnn.simulators._pauli._blocks import (
-    Block,
     ChannelBlock,
     FixedBlock,
+    PauliBlock,
     ProductBlock,
     SuppliedBlock,
     UnitaryBlock,
 )
 from pl_qnn.simulators._pauli._steps import (
     Discard,
+    NoisyStep,
     OpenChannel,
     Read,
-    Step,
     Supplied,
     Transfer,
     Wires,
@@ -39,7 +39,7 @@ class Link:
     """
 
     def __init__(
-        self, block: Block, shape: Sequence[int], order: Sequence[int], n_in: int, n_out: int
+        self, block: PauliBlock, shape: Sequence[int], order: Sequence[int], n_in: int, n_out: int
     ) -> None:
         self.block, self.n_in, self.n_out = block, n_in, n_out
         self.size_before = prod(shape)
@@ -60,7 +60,7 @@ class Link:
 class Schedule:
     """The ``links`` of a circuit, and for each supplied step the wires that it takes and gives."""
 
-    def __init__(self, steps: Sequence[Step], inputs: Wires, outputs: Wires) -> None:
+    def __init__(self, steps: Sequence[NoisyStep], inputs: Wires, outputs: Wires) -> None:
         self.links: list[Link] = []
         self.supplied: list[tuple[Wires, Wires]] = []
         self._axes: dict[Qubit, int] = {(wire, 0): 4 for wire in inputs}
@@ -100,7 +100,7 @@ class Schedule:
         for qubit in qubits:
             self._add(FixedBlock(TRACE), [qubit], {})
 
-    def _add(self, block: Block, taken: Sequence[Qubit], given: dict[Qubit, int]) -> None:
+    def _add(self, block: PauliBlock, taken: Sequence[Qubit], given: dict[Qubit, int]) -> None:
         places = {qubit: axis for axis, qubit in enumerate(self._axes, start=1)}
         shape, n_in = [*self._axes.values()], prod(self._axes.pop(q) for q in taken)
         order = [places[qubit] for qubit in (*self._axes, *taken)]
@@ -108,7 +108,7 @@ class Schedule:
         self._axes |= given
 
 
-def _on_qubits(steps: Sequence[Step], outputs: Wires) -> tuple[list[Any], list[Qubit]]:
+def _on_qubits(steps: Sequence[NoisyStep], outputs: Wires) -> tuple[list[Any], list[Qubit]]:
     """The steps and the outputs, with a new name for a wire after each discard."""
     discards: Counter[Any] = Counter()
     renamed = []
@@ -167,7 +167,7 @@ def _fuse(steps: list[Any]) -> list[tuple[Wires, list[Any]]]:
 
 def _product(
     steps: list[Transfer], qubits: Wires, present: list[Qubit], kept: list[Qubit]
-) -> Block:
+) -> PauliBlock:
     """The block of a group, which brings in its new qubits and traces out its finished ones."""
     factors: list[Transfer] = []
     first = _joined([_KEEP if qubit in present else ZERO for qubit in qubits])

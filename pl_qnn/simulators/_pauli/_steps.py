@@ -95,7 +95,7 @@ class Discard(NamedTuple):
     wires: Wires
 
 
-Step: TypeAlias = Transfer | Unitary | OpenChannel | Supplied | Read | Discard
+NoisyStep: TypeAlias = Transfer | Unitary | OpenChannel | Supplied | Read | Discard
 
 
 def _columns_of(circuit: Circuit, index: int, first_shared: int = 0) -> Columns:
@@ -106,9 +106,9 @@ def _columns_of(circuit: Circuit, index: int, first_shared: int = 0) -> Columns:
 
 
 @qml.QueuingManager.stop_recording()
-def steps_of(circuit: Circuit, first_shared: int = 0) -> list[Step]:
+def steps_of(circuit: Circuit, first_shared: int = 0) -> list[NoisyStep]:
     """The steps of a lowered circuit, whose shared numbers start at ``first_shared``."""
-    steps: list[Step] = []
+    steps: list[NoisyStep] = []
     for index, gate in enumerate(circuit.gates):
         op = gate.op
         if not gate.open:
@@ -128,17 +128,17 @@ def steps_of(circuit: Circuit, first_shared: int = 0) -> list[Step]:
 
 
 @qml.QueuingManager.stop_recording()
-def fixed_steps(operations: Iterable[Any]) -> list[Step]:
+def fixed_steps(operations: Iterable[Any]) -> list[NoisyStep]:
     """The steps of operations that hold all their numbers."""
     return [step for op in operations if op.name not in _IDLE for step in _fixed(op)]
 
 
-def read_probabilities(wires: Sequence[Any]) -> list[Step]:
+def read_probabilities(wires: Sequence[Any]) -> list[NoisyStep]:
     """Steps after which each of the wires stands for its two outcomes."""
     return [Read((wire,), np.array([[1, 1], [0, 0], [0, 0], [1, -1]]) / 2) for wire in wires]
 
 
-def read_zeros(wires: Sequence[Any]) -> list[Step]:
+def read_zeros(wires: Sequence[Any]) -> list[NoisyStep]:
     """The same for the outcome 0 alone."""
     return [Read((wire,), np.array([[1], [0], [0], [1]]) / 2) for wire in wires]
 
@@ -161,7 +161,7 @@ def read_expectations(observables: Sequence[Any]) -> Read:
     return Read(wires, matrix.toarray() if shape[0] * shape[1] <= _MAX_DENSE_ENTRIES else matrix)
 
 
-def _fixed(op: Any) -> list[Step]:
+def _fixed(op: Any) -> list[NoisyStep]:
     wires = op.wires.labels
     if isinstance(op, qml.operation.Channel):
         n_bytes = 4 * COMPLEX_BYTES * 16 ** len(wires)
@@ -184,7 +184,7 @@ def _small_transfer(operators: bytes, n_wires: int) -> np.ndarray:
     return transfer_matrix(matrices)[None]
 
 
-def _rotation(op: Any, columns: Columns) -> list[Step]:
+def _rotation(op: Any, columns: Columns) -> list[NoisyStep]:
     """A rotation about a Pauli word. A long word is gathered on its last wire and back again."""
     generator = qml.Z(op.wires) if op.name in ("PhaseShift", "U1") else op.generator()
     (letters,) = generator.pauli_rep
