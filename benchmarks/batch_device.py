@@ -4,8 +4,8 @@ A QNode's time is that of the gradient of a summed loss by the weights, under au
 QNode's own overhead included. Then layers widen, until Lightning takes over.
 """
 
+import argparse
 import sys
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -14,7 +14,7 @@ from unittest import mock
 
 import numpy as np
 import pennylane as qml
-from _measure import best_time, milliseconds, print_table
+from _measure import interleaved, print_table, ratio_range, time_range
 
 import pl_qnn as qnn
 
@@ -70,76 +70,59 @@ def gradient_step(circuit: Any, name: str, n_qubits: int, n_samples: int) -> Cal
     return lambda: gradient(weights)
 
 
-def shortest(work: Callable[[], Any]) -> float:
-    """The best time of short work. Long runs vary little, and repeats would take minutes."""
-    began = time.perf_counter()
-    work()
-    seconds = time.perf_counter() - began
-    return seconds if seconds > 0.7 else best_time(work, seconds=0.3, at_least=2)
-
-
-def scaled_time(circuit: Any, name: str, n_qubits: int, measured: int) -> float:
-    """The time for the batch, from that for ``measured`` samples. The gradients must agree."""
-    step = gradient_step(circuit, name, n_qubits, measured)
-    expected = gradient_step(circuit, "qnn.batch", n_qubits, measured)()
-    found = []
-    seconds = shortest(lambda: found.append(step()))
-    np.testing.assert_allclose(found[0], expected, atol=1e-9)
-    return seconds * BATCH / measured
-
-
-def default_qubit_time(circuit: Any, n_qubits: int) -> float:
-    if n_qubits < 12:
-        return scaled_time(circuit, "default.qubit", n_qubits, BATCH)
-    # From 12 qubits on, PennyLane 0.45 picks a routine that fails on broadcast rotations.
-    routines = sys.modules["pennylane.devices.qubit.apply_operation"]
-    with mock.patch.object(routines, "EINSUM_STATE_WIRECOUNT_PERF_THRESHOLD", 99):
-        return scaled_time(circuit, "default.qubit", n_qubits, 32)
+def peer_step(circuit: Any, name: str, n_qubits: int, n_samples: int) -> Callable[[], Any]:
+    """A peer's step on some of the samples. Its gradient must agree with ours."""
+    step = gradient_step(circuit, name, n_qubits, n_samples)
+    expected = gradient_step(circuit, "qnn.batch", n_qubits, n_samples)()
+    np.testing.assert_allclose(step(), expected, atol=1e-9)
+    return step
 
 
 def user_qnodes() -> Iterator[list[Any]]:
+    # From 12 qubits on, PennyLane 0.45 picks a routine that fails on broadcast rotations.
+    routines = sys.modules["pennylane.devices.qubit.apply_operation"]
     for circuit, n_qubits in product((from_templates, gate_by_gate, to_probabilities), (4, 8, 12)):
-        ours = best_time(gradient_step(circuit, "qnn.batch", n_qubits, BATCH), seconds=0.5)
-        default = default_qubit_time(circuit, n_qubits)
-        lightning = scaled_time(circuit, "lightning.qubit", n_qubits, 8)
-        times = map(milliseconds, (ours, default, lightning))
-        name = circuit.__name__.replace("_", " ")
-        yield [name, n_qubits, *times, f"{min(default, lightning) / ours:.1f}x"]
+        sizes = {"default.qubit": BATCH if n_qubits < 12 else 32, "lightning.qubit": 8}
+        with mock.patch.object(routines, "EINSUM_STATE_WIRECOUNT_PERF_THRESHOLD", 99):
+            peers = [peer_step(circuit, name, n_qubits, size) for name, size in sizes.items()]
+            steps = [gradient_step(circuit, "qnn.batch", n_qubits, BATCH), *peers]
+            times = interleaved(steps, seconds=0.1) * BATCH / [BATCH, *sizes.values()]
+        ratios = ratio_range(times[:, 1:].min(axis=1) / times[:, 0])
+        yield [circuit.__name__.replace("_", " "), n_qubits, *map(time_range, times.T), ratios]
 
 
 def widths() -> Iterator[list[Any]]:
     """Where ``device=None`` should switch. Lightning's time is proportional to the samples."""
-    for n_qubits in (14, 16, 17, 18, 20, 22):
+    for n_qubits in (14, 16, 17, 18, 20):
         layer = qnn.QuantumLayer(n_qubits, n_qubits, depth=1, random_state=0)
         X = np.random.default_rng(0).uniform(size=(4, n_qubits))
         row = [n_qubits]
         for work in (layer, lambda X, layer=layer, **on: qnn.value_and_grad(layer, X, X, **on)):
-            lightning = shortest(partial(work, X[:1], device="lightning.qubit"))
-            for n_samples in (1, 4):
-                ours = shortest(partial(work, X[:n_samples], device="qnn.batch"))
-                row.append(f"{n_samples * lightning / ours:.1f}x")
+            cases = [(X[:1], "lightning.qubit"), (X[:1], "qnn.batch"), (X, "qnn.batch")]
+            sides = [partial(work, rows, device=device) for rows, device in cases]
+            lightning, one, four = interleaved(sides, seconds=0.05).T
+            row += [ratio_range(lightning / one), ratio_range(4 * lightning / four)]
         yield row
 
 
 def main() -> None:
-    print_table(
-        f"Gradient of a QNode, {DEPTH} layers, batch {BATCH}",
-        [
-            "Circuit",
-            "Qubits",
-            "qnn.batch",
-            "default.qubit",
-            "lightning.qubit",
-            "Against the faster",
-        ],
-        user_qnodes(),
-    )
-    print("\nScaled: Lightning from 8 samples, and default.qubit at 12 qubits from 32.")
-    print_table(
-        "A QuantumLayer of depth 1: the speed of qnn.batch against Lightning",
-        ["Qubits", "Outputs, 1 sample", "4 samples", "Gradient, 1 sample", "4 samples"],
-        widths(),
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["qnodes", "widths"])
+    only = parser.parse_args().only
+    if only != "widths":
+        devices = ["qnn.batch", "default.qubit", "lightning.qubit"]
+        print_table(
+            f"Gradient of a QNode, {DEPTH} layers, batch {BATCH}",
+            ["Circuit", "Qubits", *devices, "Against the faster"],
+            user_qnodes(),
+        )
+        print("\nScaled: Lightning from 8 samples, and default.qubit at 12 qubits from 32.")
+    if only != "qnodes":
+        print_table(
+            "A QuantumLayer of depth 1: the speed of qnn.batch against Lightning",
+            ["Qubits", "Outputs, 1 sample", "4 samples", "Gradient, 1 sample", "4 samples"],
+            widths(),
+        )
 
 
 if __name__ == "__main__":

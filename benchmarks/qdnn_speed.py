@@ -4,7 +4,6 @@ import argparse
 import os
 import tempfile
 import time
-import timeit
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -14,13 +13,14 @@ from unittest import mock
 import autograd
 import numpy as np
 import pennylane as qml
-from _measure import best_time, milliseconds, print_table, run_python
+from _measure import interleaved, print_table, ratio_range, run_python, time_range
 from _paper_qdnn import BATCH_SIZE, paper_network, random_batch
 from threadpoolctl import threadpool_limits
 
 import pl_qnn as qnn
 from pl_qnn.simulators._batch import Program
 
+PARTS = ["machine", "first-call", "backprop", "adjoint", "shift", "jax"]
 SHOTS = 1000
 MODEL = paper_network(0)
 X, Y = random_batch()
@@ -28,7 +28,7 @@ step = partial(qnn.value_and_grad, MODEL, X, Y)
 
 
 def peer_loss(device: str, shots: int | None = None, **options: Any) -> Callable[..., Any]:
-    """The loss as a PennyLane user writes it: one QNode a layer, on a broadcast batch."""
+    """The loss as a PennyLane user writes it: one QNode per layer, on a broadcast batch."""
 
     def qnode_for(layer: qnn.QuantumLayer) -> Any:
         wires = range(layer.n_qubits)
@@ -60,57 +60,52 @@ def require_agreement(found: Any, n_samples: int) -> None:
         np.testing.assert_allclose(theirs, ours, rtol=0, atol=1e-10)
 
 
-def autograd_time(loss: Callable[..., Any], n_samples: int) -> float:
-    """The time of an exact step on the first samples, scaled to the whole batch."""
+def autograd_step(loss: Callable[..., Any], n_samples: int) -> Callable[[], Any]:
+    """An exact step on the first samples."""
     work = partial(autograd.value_and_grad(loss), MODEL.parameters, X[:n_samples], Y[:n_samples])
     require_agreement(work(), n_samples)
-    return best_time(work, at_least=2) * BATCH_SIZE / n_samples
+    return work
 
 
-def shift_time() -> float:
-    """The same with shots, from one sample. PennyLane's shift rule takes no broadcast inputs."""
-    loss = peer_loss("lightning.qubit", SHOTS, diff_method="parameter-shift")
-    began = time.perf_counter()
-    autograd.grad(loss)(MODEL.parameters, X[0], Y[0])
-    return (time.perf_counter() - began) * BATCH_SIZE
-
-
-def adjoint_time() -> float:
-    """Lightning with or without its own vector-Jacobian product, whichever is faster."""
-    losses = (
-        peer_loss("lightning.qubit", diff_method="adjoint", device_vjp=v) for v in (True, False)
-    )
-    return min(autograd_time(loss, 12) for loss in losses)
-
-
-def jax_times() -> tuple[float, float]:
-    """The time of a compiled step, and of compiling it."""
+def jax_step() -> Callable[[], Any]:
+    """A compiled step."""
     import jax
 
     jax.config.update("jax_enable_x64", True)
     compiled = jax.jit(jax.value_and_grad(peer_loss("default.qubit", diff_method="backprop")))
     arguments = jax.device_put((MODEL.parameters, X, Y))
-    began = time.perf_counter()
     require_agreement(compiled(*arguments), BATCH_SIZE)
-    compiling = time.perf_counter() - began
-    return best_time(lambda: jax.block_until_ready(compiled(*arguments)), seconds=3), compiling
+    return lambda: jax.block_until_ready(compiled(*arguments))
 
 
-def peer_rows(with_jax: bool) -> Iterator[tuple[str, ...]]:
-    """Each peer's time beside ours, which is measured again right after it."""
+def compare(
+    name: str, peers: list[Callable[[], Any]], n_samples: int, **options: Any
+) -> tuple[str, ...]:
+    """The fastest of a peer's settings, scaled from ``n_samples`` to the batch, against us."""
+    times = interleaved([partial(step, **options), *peers], seconds=0.3)
+    ours, theirs = times[:, 0], times[:, 1:].min(axis=1) * BATCH_SIZE / n_samples
+    return name, time_range(theirs), time_range(ours), ratio_range(theirs / ours)
 
-    def row(name: str, theirs: float, **options: Any) -> tuple[str, ...]:
-        ours = best_time(partial(step, **options), seconds=2)
-        return name, milliseconds(theirs), milliseconds(ours), f"{theirs / ours:,.0f}x"
 
-    backprop = peer_loss("default.qubit", diff_method="backprop")
-    yield row("`default.qubit`, backprop, broadcast", autograd_time(backprop, BATCH_SIZE))
-    yield row("`lightning.qubit`, adjoint, scaled from 12 samples", adjoint_time())
-    name = f"`lightning.qubit`, parameter shift, {SHOTS:,} shots, scaled from one sample"
-    yield row(name, shift_time(), shots=SHOTS, random_state=0)
-    if with_jax:
-        theirs, compiling = jax_times()
-        yield row(f"`default.qubit` under `jax.jit`, after {compiling:.0f} s of compiling", theirs)
+def peer_rows(peers: list[str]) -> Iterator[tuple[str, ...]]:
+    """A row for each of these peers."""
+    if "backprop" in peers:
+        work = autograd_step(peer_loss("default.qubit", diff_method="backprop"), BATCH_SIZE)
+        yield compare("`default.qubit`, backprop, broadcast", [work], BATCH_SIZE)
+    if "adjoint" in peers:  # with and without Lightning's own vector-Jacobian product
+        adjoint = partial(peer_loss, "lightning.qubit", diff_method="adjoint")
+        works = [autograd_step(adjoint(device_vjp=own), 12) for own in (True, False)]
+        yield compare("`lightning.qubit`, adjoint, scaled from 12 samples", works, 12)
+    if "shift" in peers:  # PennyLane's shift rule takes no broadcast inputs
+        loss = peer_loss("lightning.qubit", SHOTS, diff_method="parameter-shift")
+        work = partial(autograd.grad(loss), MODEL.parameters, X[0], Y[0])
+        name = f"`lightning.qubit`, parameter shift, {SHOTS:,} shots, scaled from one sample"
+        yield compare(name, [work], 1, shots=SHOTS, random_state=0)
+    if "jax" in peers:
+        began = time.perf_counter()
+        work = jax_step()
+        name = f"`default.qubit` under `jax.jit`, after {time.perf_counter() - began:.0f} s"
+        yield compare(f"{name} of compiling", [work], BATCH_SIZE)
 
 
 def flops() -> int:
@@ -121,34 +116,35 @@ def flops() -> int:
     return sum(program.flops(BATCH_SIZE, sample=i > 0) for i, program in enumerate(programs))
 
 
-def on_one_thread_and_two(work: Callable[[], Any], repeats: int) -> np.ndarray:
-    """Times ``(2, n)``, measured in turns so that a change of load meets both."""
-    times: dict[int, list[float]] = {1: [], 2: []}
-    for threads in (1, 2) * 20:
-        with mock.patch.dict(os.environ, OMP_NUM_THREADS=str(threads)), threadpool_limits(threads):
-            times[threads] += timeit.repeat(work, number=1, repeat=repeats)
-    return np.array(list(times.values()))
+def limited(work: Callable[[], Any], n_threads: int) -> Callable[[], Any]:
+    """The work on so many of our threads."""
+
+    def run() -> None:
+        os.environ["OMP_NUM_THREADS"] = str(n_threads)
+        work()
+
+    return run
 
 
 def limit_rows() -> Iterator[tuple[str, ...]]:
     """How near a step comes to the machine's limits."""
-
-    def row(name: str, first: float, second: float) -> tuple[str, ...]:
-        return name, milliseconds(first), milliseconds(second), f"{first / second:.2f}x"
-
     count, size = flops(), 1500
-    ours = on_one_thread_and_two(step, repeats=40)
-    fixed = best_time(partial(qnn.value_and_grad, MODEL, X[:1], Y[:1]))
-    dgemm = on_one_thread_and_two(partial(np.matmul, *np.ones((2, size, size))), repeats=2)
-    # On a shared host, two cores are undisturbed less often than one, which the best times feel.
-    for name, times in (("A step", ours), ("For comparison, dgemm", dgemm)):
-        yield row(f"{name} on one thread against two, best", *times.min(axis=1))
-        yield row("The same, medians", *np.median(times, axis=1))
-    yield row("A step on one thread, against one sample's (mostly Python)", ours[0].min(), fixed)
-    for name, own, product in zip(("one thread", "two threads"), ours, dgemm, strict=True):
-        rate = 2 * size**3 / product.min()
-        against = f"its {count / 1e9:.2f} GFLOP at dgemm's {rate / 1e9:.0f} GFLOP/s"
-        yield row(f"A step on {name}, against {against}", own.min(), count / rate)
+    matrices = np.ones((2, size, size))
+
+    def dgemm(n_threads: int) -> None:
+        with threadpool_limits(n_threads):
+            np.matmul(*matrices)
+
+    one_sample = partial(qnn.value_and_grad, MODEL, X[:1], Y[:1])
+    steps = [limited(step, 1), limited(step, 2), one_sample]
+    with mock.patch.dict(os.environ):
+        # OpenBLAS's threads spin for a while after their work, so one thread follows two.
+        times = interleaved([*steps, partial(dgemm, 2), partial(dgemm, 1)], seconds=0.4).T
+    ours, fixed, ideal = times[:2], times[2], times[:2:-1] * count / (2 * size**3)
+    for name, (one, two) in (("A step", ours), (f"{count / 1e9:.2f} GFLOP in dgemm", ideal)):
+        yield name, time_range(one), time_range(two), ratio_range(one / two)
+    yield "Their ratio", *map(ratio_range, ours / ideal), ""
+    yield "A step on one sample, which is mostly Python", time_range(fixed), "", ""
 
 
 FIRST_CALLS = """
@@ -178,15 +174,16 @@ def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--no-jax", action="store_true", help="skip JAX, which compiles for minutes"
+        "--only", nargs="+", choices=PARTS, default=PARTS, help="jax compiles for minutes"
     )
-    with_jax = not parser.parse_args().no_jax
-    print_table(
-        "A QDNN step against the machine", ["What", "Time", "Against", "Ratio"], limit_rows()
-    )
-    print_table("First call of a QDNN step", ["Call", "Time"], first_call_rows())
+    parts = parser.parse_args().only
+    if "machine" in parts:
+        header = ["What", "One thread", "Two threads", "Gain"]
+        print_table("A QDNN step against the machine", header, limit_rows())
+    if "first-call" in parts:
+        print_table("First call of a QDNN step", ["Call", "Time"], first_call_rows())
     header = ["Peer", "Its time", "pl_qnn", "Ratio"]
-    print_table("A QDNN step: the paper's network, batch 240", header, peer_rows(with_jax))
+    print_table("A QDNN step: the paper's network, batch 240", header, peer_rows(parts))
 
 
 if __name__ == "__main__":

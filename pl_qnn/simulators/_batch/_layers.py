@@ -9,7 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
-from pl_qnn.simulators._batch._steps import Step, WireMasks, positions, z_words
+from pl_qnn.simulators._batch._steps import TableStep, WireMasks, positions, z_words
 from pl_qnn.simulators._batch._tables import DIAGONAL, ONE_WIRE, PAIR, PAULI, Z_WORDS
 
 _X, _Y, _Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
@@ -19,7 +19,9 @@ _MAX_WIRES_TO_MERGE = 12  # a merged diagonal lists up to 2**n entries
 _COSTS = {ONE_WIRE: (30, 100), PAIR: (16, 40), Z_WORDS: (26, 60)}
 
 
-def regroup(steps: Sequence[tuple[int, Step]], n_wires: int, idle_column: int) -> list[Step]:
+def regroup(
+    steps: Sequence[tuple[int, TableStep]], n_wires: int, idle_column: int
+) -> list[TableStep]:
     """Steps that make the same matrix as these, which each come with the number of their layer.
 
     A layer is some ``ONE_WIRE`` steps that commute, and then steps of other kinds. The first stays
@@ -27,20 +29,20 @@ def regroup(steps: Sequence[tuple[int, Step]], n_wires: int, idle_column: int) -
     an angle of zero.
     """
 
-    def place(numbered: tuple[int, Step]) -> tuple[int, bool]:
+    def place(numbered: tuple[int, TableStep]) -> tuple[int, bool]:
         return numbered[0], numbered[1].kind != ONE_WIRE
 
-    ordered: list[Step] = []
+    ordered: list[TableStep] = []
     for (_, others), group in groupby(sorted(steps, key=place), key=place):
         layer = [step for _, step in group]
         ordered += layer if others or not ordered else _cheapest(layer, n_wires, idle_column)
     return _merge_diagonals(ordered, n_wires)
 
 
-def _cheapest(layer: list[Step], n_wires: int, idle_column: int) -> list[Step]:
+def _cheapest(layer: list[TableStep], n_wires: int, idle_column: int) -> list[TableStep]:
     """A layer of ``ONE_WIRE`` steps as it is, or taken apart, whichever takes less time."""
 
-    def cost(steps: list[Step]) -> int:
+    def cost(steps: list[TableStep]) -> int:
         merged = _merge_diagonals(steps, n_wires)
         return sum(_COSTS[s.kind][0] * 2**n_wires + _COSTS[s.kind][1] * len(s.axes) for s in merged)
 
@@ -51,13 +53,13 @@ def _cheapest(layer: list[Step], n_wires: int, idle_column: int) -> list[Step]:
     return tilted + min(plain, list(_take_apart(plain, n_wires, idle_column)), key=cost)
 
 
-def _take_apart(layer: list[Step], n_wires: int, idle_column: int) -> Iterator[Step]:
+def _take_apart(layer: list[TableStep], n_wires: int, idle_column: int) -> Iterator[TableStep]:
     """The rotations in rounds: all that come next about Z, then about X, then about Y."""
     while layer:
         for about in (_Z, _X, _Y):
             due = [step for step in layer if step.axes[0][1:] == about]
             if about == _Z:
-                yield from (Step(PAULI, 0, s.sign, column=s.axes[0][0], factor=1) for s in due)
+                yield from (TableStep(PAULI, 0, s.sign, column=s.axes[0][0], factor=1) for s in due)
             else:
                 for first in range(0, len(due), 2):
                     yield _pair(due[first : first + 2], n_wires, idle_column)
@@ -65,7 +67,7 @@ def _take_apart(layer: list[Step], n_wires: int, idle_column: int) -> Iterator[S
             layer = [step for step in layer if step.axes]
 
 
-def _pair(steps: list[Step], n_wires: int, idle_column: int) -> Step:
+def _pair(steps: list[TableStep], n_wires: int, idle_column: int) -> TableStep:
     """The first rotations of two steps. A single one gets a partner that turns by zero."""
     walk = [1 << bit for bit in range(n_wires)]
     for step in steps:
@@ -74,23 +76,23 @@ def _pair(steps: list[Step], n_wires: int, idle_column: int) -> Step:
     if len(steps) == 1:
         flips.append(walk.pop(0))
         axes.append((idle_column, *axes[0][1:]))
-    return Step(PAIR, flips[0], partner=flips[1], axes=axes, walk=walk)
+    return TableStep(PAIR, flips[0], partner=flips[1], axes=axes, walk=walk)
 
 
-def _where_zero(step: Step, masks: list[int]) -> list[int]:
+def _where_zero(step: TableStep, masks: list[int]) -> list[int]:
     """A basis of those XORs of the masks at which the step's wire is 0."""
     is_one = [(mask & step.sign).bit_count() % 2 for mask in masks]
     pivot = masks[is_one.index(1)]
     return [mask ^ pivot * one for mask, one in zip(masks, is_one, strict=True) if mask != pivot]
 
 
-def _merge_diagonals(steps: list[Step], n_wires: int) -> list[Step]:
+def _merge_diagonals(steps: list[TableStep], n_wires: int) -> list[TableStep]:
     """Diagonal steps commute, so each run of them becomes a few passes over the ket."""
 
-    def is_diagonal(step: Step) -> bool:
+    def is_diagonal(step: TableStep) -> bool:
         return step.kind == DIAGONAL or (step.kind == PAULI and not step.flip)
 
-    merged: list[Step] = []
+    merged: list[TableStep] = []
     for diagonal, group in groupby(steps, key=is_diagonal):
         run = list(group)
         if diagonal:
@@ -101,7 +103,7 @@ def _merge_diagonals(steps: list[Step], n_wires: int) -> list[Step]:
     return merged
 
 
-def _multiply_out(steps: list[Step], n_wires: int) -> list[Step]:
+def _multiply_out(steps: list[TableStep], n_wires: int) -> list[TableStep]:
     """Constant diagonal steps, such as a ring of CZ gates, as one if that changes fewer entries."""
     if len(steps) < 2 or n_wires > _MAX_WIRES_TO_MERGE:
         return steps

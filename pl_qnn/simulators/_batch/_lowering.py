@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pl_qnn.simulators._batch._layers import regroup
-from pl_qnn.simulators._batch._steps import Axis, Step, WireMasks, pack, z_words
-from pl_qnn.simulators._batch._steps import positions as positions
+from pl_qnn.simulators._batch._steps import Axis, TableStep, WireMasks, pack, z_words
 from pl_qnn.simulators._batch._tables import ONE_WIRE, PAULI, SUPPLIED, Tables
 from pl_qnn.simulators._batch._terms import PAULIS, Term
 
@@ -76,8 +75,8 @@ class Gates:
         self._masks = WireMasks(n_wires)
         self._waiting: dict[int, list[Axis]] = defaultdict(list)  # rotations yet to be fused
         self._layers = [0] * n_wires  # the layer that each wire has reached
-        self._section: list[tuple[int, Step]] = []  # since the last barrier, with their layers
-        self._steps: list[Step] = []
+        self._section: list[tuple[int, TableStep]] = []  # since the last barrier, with their layers
+        self._steps: list[TableStep] = []
 
         # Start from the order of amplitudes that the CNOTs will turn into PennyLane's.
         for op in reversed(operations):
@@ -155,7 +154,7 @@ class Gates:
         self._fixed_angles.append(angle)
         return len(self.phases) + len(self._fixed_angles) - 1
 
-    def _add_step(self, wires: Sequence[int], step: Step) -> None:
+    def _add_step(self, wires: Sequence[int], step: TableStep) -> None:
         self._section.append((self._join(wires), step))
 
     def _join(self, wires: Sequence[int]) -> int:

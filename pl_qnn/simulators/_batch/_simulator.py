@@ -62,7 +62,9 @@ class Gradient:
         self.d_shared = np.zeros(simulator.gates.n_shared)
 
     def add(self, rows: slice, gradients: np.ndarray) -> None:
-        if self.d_sample is not None:
+        if self.d_sample is not None and self.d_sample.shape == gradients.shape:
+            self.d_sample = gradients  # the only chunk, and no angle is shared
+        elif self.d_sample is not None:
             self.d_sample[rows] = gradients[:, : self.d_sample.shape[1]]
         if len(self.d_shared):
             call_kernel("sweeps.add_rows", gradients, self.d_shared)
@@ -101,7 +103,7 @@ class BatchSimulator:
     def chunks(
         self, n_samples: int, extra_bytes: int = 0, extra_kets: int = 0, *, threaded: bool = True
     ) -> Iterator[slice]:
-        """Whole blocks that take about ``CHUNK_BYTES``; if ``threaded``, one a thread at least."""
+        """Whole blocks of about ``CHUNK_BYTES`` in all; if ``threaded``, one per thread or more."""
         per_sample = COMPLEX_BYTES * (self.size * (1 + extra_kets) + self._row) + extra_bytes
         n_blocks = CHUNK_BYTES // (LANES * per_sample)
         if n_blocks < count_blocks(n_samples):
@@ -114,7 +116,9 @@ class BatchSimulator:
         n_samples = len(batch.sample_angles)
         n_blocks = count_blocks(n_samples)
         shared, is_angle = batch.shared_angles, self.gates.is_angle
-        turns = np.where(is_angle[self.gates.n_sample :], np.exp(0.5j * shared), shared)
+        turns = np.exp(0.5j * shared)
+        if self.gates.supplied:
+            turns = np.where(is_angle[self.gates.n_sample :], turns, shared)
         evolved = Evolved(
             sample_turns=empty_blocks(n_blocks, self.gates.n_sample),
             common_turns=np.concatenate([turns, self.gates.fixed_turns]),
@@ -199,6 +203,3 @@ class BatchSimulator:
             return _NO_KETS
         placed = initial[:, np.argsort(positions(self.gates.initial_flips))]
         return to_blocks(np.broadcast_to(placed, (n_samples, self.size)))
-
-
-Simulator, Batch = BatchSimulator, BatchInputs  # until the device uses the new names

@@ -26,7 +26,7 @@ Axis: TypeAlias = tuple[int, float, float, float]  # a row of AXIS
 _NO_ENTRIES = np.empty(0, dtype=ENTRY)
 
 
-class Step(NamedTuple):
+class TableStep(NamedTuple):
     """A row of ``STEP``, with the rows of the other tables that it refers to."""
 
     kind: int
@@ -57,41 +57,41 @@ class WireMasks:
             for masks in (self.flips, self.signs):
                 masks[first], masks[second] = masks[second], masks[first]
 
-    def one_wire(self, wire: int, axes: Sequence[Axis]) -> Step:
-        return Step(ONE_WIRE, self.flips[wire], self.signs[wire], axes=axes)
+    def one_wire(self, wire: int, axes: Sequence[Axis]) -> TableStep:
+        return TableStep(ONE_WIRE, self.flips[wire], self.signs[wire], axes=axes)
 
-    def pauli(self, word: dict[Any, str], column: int, factor: complex = 1) -> Step:
+    def pauli(self, word: dict[Any, str], column: int, factor: complex = 1) -> TableStep:
         flip = sign = 0
         for wire, letter in word.items():
             flip ^= self.flips[wire] if letter in "XY" else 0
             sign ^= self.signs[wire] if letter in "YZ" else 0
             factor *= 1j if letter == "Y" else 1  # Y = i X Z
-        return Step(PAULI, flip, sign, column=column, factor=factor)
+        return TableStep(PAULI, flip, sign, column=column, factor=factor)
 
-    def matrix(self, wires: Sequence[Any], matrix: Any, column: int = 0) -> Step:
+    def matrix(self, wires: Sequence[Any], matrix: Any, column: int = 0) -> TableStep:
         matrix = sparse.coo_array(matrix)
         return self._with_entries(MATRIX, wires, matrix.row, matrix.col, matrix.data, column)
 
-    def supplied(self, wires: Sequence[Any], column: int) -> Step:
+    def supplied(self, wires: Sequence[Any], column: int) -> TableStep:
         rows, columns = np.divmod(np.arange(4 ** len(wires)), 2 ** len(wires))
         return self._with_entries(SUPPLIED, wires, rows, columns, 0, column)
 
-    def diagonal(self, wires: Sequence[Any], diagonal: np.ndarray) -> Step:
+    def diagonal(self, wires: Sequence[Any], diagonal: np.ndarray) -> TableStep:
         places = np.flatnonzero(diagonal != 1)
         return self._with_entries(DIAGONAL, wires, places, places, diagonal[places], 0)
 
     def _with_entries(
         self, kind: int, wires: Sequence[Any], rows: Any, columns: Any, values: Any, column: int
-    ) -> Step:
+    ) -> TableStep:
         offsets = positions([self.flips[wire] for wire in wires])
         entries = np.empty(len(rows), dtype=ENTRY)
         entries["row"], entries["column"] = offsets[rows], offsets[columns]
         entries["value"] = values
         others = [flip for wire, flip in enumerate(self.flips) if wire not in wires]
-        return Step(kind, column=column, entries=entries, walk=others[::-1])
+        return TableStep(kind, column=column, entries=entries, walk=others[::-1])
 
 
-def z_words(words: Sequence[Step], n_wires: int) -> list[Step]:
+def z_words(words: Sequence[TableStep], n_wires: int) -> list[TableStep]:
     """Few ``Z_WORDS`` steps that do the work of these ``PAULI`` steps, which flip nothing.
 
     Such a step walks through the ket in order. Its place in the walk has one bit per word, which
@@ -108,7 +108,7 @@ def z_words(words: Sequence[Step], n_wires: int) -> list[Step]:
             for bit in range(n_wires)
         ]
         axes = [(word.column, 0.0, 0.0, word.factor.real) for word in group]
-        steps.append(Step(Z_WORDS, axes=axes, walk=walk))
+        steps.append(TableStep(Z_WORDS, axes=axes, walk=walk))
     return steps
 
 
@@ -120,7 +120,7 @@ def positions(flips: Sequence[int]) -> np.ndarray:
     return places
 
 
-def pack(steps: Sequence[Step]) -> Tables:
+def pack(steps: Sequence[TableStep]) -> Tables:
     """The tables that the kernels read."""
     rows, n_entries = [], 0
     axes: list[Axis] = []

@@ -6,6 +6,7 @@ position ``j`` to ``j ^ flip``, and ``Z`` negates it when ``j & sign`` has odd p
 last gate, positions are PennyLane's basis indices.
 """
 
+from ctypes import addressof, c_char
 from math import prod
 from typing import NamedTuple
 
@@ -60,7 +61,8 @@ class Tables(NamedTuple):
 def empty_blocks(*shape: int) -> np.ndarray:
     """An array ``(*shape, 2, LANES)``: real then imaginary parts, a cache line to each number."""
     padded = np.empty(2 * LANES * prod(shape) + 8)
-    return np.ndarray((*shape, 2, LANES), float, padded, offset=-padded.ctypes.data % 64)
+    address = addressof(c_char.from_buffer(padded.data))  # much faster than padded.ctypes
+    return np.ndarray((*shape, 2, LANES), float, padded, -address % 64)
 
 
 def count_blocks(n_samples: int) -> int:

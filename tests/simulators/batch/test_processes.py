@@ -196,12 +196,18 @@ WITHOUT_PRIVATE_OPTIONS = """
 import numba.core.cpu, numba.core.registry, numpy as np, pennylane as qml
 from pl_qnn.simulators._batch import Program
 
-known = numba.core.cpu.CPUTargetOptions
-for option in ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper", "forceinline"):
-    delattr(next(base for base in known.__mro__ if option in vars(base)), option)
+del numba.core.cpu.CPUTargetOptions  # where the options are declared
+from pl_qnn.simulators._batch.kernels._compile import _OPTIONS
+assert "_nrt" not in _OPTIONS
 run = Program([qml.RX(0, 0)], ["sample"], [qml.Z(0)], 1).run(np.ones((1, 1)), np.empty(0))
 print(run.expectations.item(), run.pull_back(np.ones((1, 1)))[0].item())
 """
+
+
+def test_only_the_options_that_numba_has_are_used():
+    from pl_qnn.simulators._batch.kernels._compile import _known
+
+    assert _known(_nrt=False, _withdrawn=True) == {"_nrt": False}
 
 
 @pytest.mark.conformance

@@ -4,15 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.simulators._batch._tables import (
-    Tables,
-)
-from pl_qnn.simulators._batch.kernels._algebra import (
-    generator,
-    inverse_times,
-    pair,
-    times,
-)
+from pl_qnn.simulators._batch._tables import Tables
+from pl_qnn.simulators._batch.kernels._algebra import generator, inverse_times, pair, times
 from pl_qnn.simulators._batch.kernels._compile import helper
 from pl_qnn.simulators._batch.kernels._integers import trailing_zeros
 from pl_qnn.simulators._batch.kernels._lanes import (
