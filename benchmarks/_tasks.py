@@ -1,13 +1,16 @@
 """The tasks on which the estimators are tuned and measured."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from importlib.resources import files
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn import datasets
+from sklearn.base import is_classifier
+from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
 
 # The other tables of KEEL play no part in choosing a default, so they remain a fair test.
@@ -25,6 +28,23 @@ class Task(NamedTuple):
     y: np.ndarray
     X_test: np.ndarray
     y_test: np.ndarray
+
+
+class Scores(NamedTuple):
+    score: float  # the accuracy, or R²
+    log_loss: float
+    seconds: float  # of the fit
+
+
+def scores(make: Callable[..., Any], task: Task, seed: int = 0) -> Scores:
+    """Fit ``make(random_state=seed)`` to a task, and score it on the held-out rows."""
+    estimator, loss = make(random_state=seed), np.nan
+    began = time.perf_counter()
+    estimator.fit(task.X, task.y)
+    seconds = time.perf_counter() - began
+    if is_classifier(estimator):
+        loss = log_loss(task.y_test, estimator.predict_proba(task.X_test))
+    return Scores(estimator.score(task.X_test, task.y_test), loss, seconds)
 
 
 def splits(data: Path) -> Iterator[Task]:

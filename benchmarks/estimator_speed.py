@@ -18,7 +18,11 @@ from sklearn.preprocessing import StandardScaler
 
 import pl_qnn as qnn
 
-KINDS = qnn.QDNNClassifier, qnn.DissipativeClassifier
+KINDS = {
+    "Hybrid": qnn.QDNNClassifier,
+    "Quantum": partial(qnn.QDNNClassifier, architecture="quantum"),
+    "Dissipative": qnn.DissipativeClassifier,
+}
 WINE = datasets.load_wine(return_X_y=True)
 
 
@@ -28,10 +32,10 @@ def mlp() -> Any:
 
 
 def fit_times() -> Iterator[list[str]]:
-    for name in ("iris", "wine", "breast_cancer"):
+    for name in ("iris", "wine", "breast_cancer", "digits"):
         X, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-        estimators = mlp(), *(kind(random_state=0) for kind in KINDS)
-        peer, *ours = (best_time(partial(estimator.fit, X, y)) for estimator in estimators)
+        estimators = mlp(), *(kind(random_state=0) for kind in KINDS.values())
+        peer, *ours = (best_time(partial(e.fit, X, y), seconds=0.3, at_least=1) for e in estimators)
         yield [name, milliseconds(peer), *(f"{milliseconds(t)}, {t / peer:.2f}x" for t in ours)]
 
 
@@ -42,18 +46,18 @@ def resident_megabytes() -> float:
 
 
 def fifty_fits() -> Iterator[list[str]]:
-    for kind in KINDS:
+    for name, kind in KINDS.items():
         sizes = []
         for seed in range(50):
             kind(random_state=seed).fit(*WINE)
             if seed in (0, 9, 49):
                 sizes.append(f"{resident_megabytes():.1f} MB")
-        yield [kind.__name__, *sizes]
+        yield [name, *sizes]
 
 
 def million_rows() -> Iterator[list[str]]:
     X = WINE[0][np.random.default_rng(0).integers(len(WINE[0]), size=10**6)]
-    named = {"MLPClassifier": mlp()} | {kind.__name__: kind(random_state=0) for kind in KINDS}
+    named = {"MLPClassifier": mlp()} | {name: kind(random_state=0) for name, kind in KINDS.items()}
     for name, estimator in named.items():
         predict = partial(estimator.fit(*WINE).predict, X)
         seconds = best_time(predict, at_least=1)
@@ -66,8 +70,7 @@ def million_rows() -> Iterator[list[str]]:
 
 def main() -> None:
     warnings.filterwarnings("ignore", "Stochastic Optimizer", ConvergenceWarning)  # the MLP's
-    names = [kind.__name__ for kind in KINDS]
-    print_table("A default fit on all rows", ["Data", "MLPClassifier", *names], fit_times())
+    print_table("A default fit on all rows", ["Data", "MLPClassifier", *KINDS], fit_times())
     if Path("/proc/self/status").exists():
         header = ["Estimator", "After 1 fit", "After 10", "After 50"]
         print_table("Resident memory over fifty fits on wine", header, fifty_fits())

@@ -26,9 +26,9 @@ def run(arguments: argparse.Namespace) -> int:
     _learn_a_gate(np.random.default_rng(seed))
     print("\n2. A dissipative network classifies scikit-learn's wine data")
     _classify(DissipativeClassifier(random_state=seed), load_wine(), seed)
-    print("\n3. A QDNN classifies scikit-learn's handwritten digits")
+    print("\n3. A QDNN with no classical layer classifies scikit-learn's handwritten digits")
     print("   (its first run on a machine also compiles the simulator)", flush=True)
-    _classify(QDNNClassifier(random_state=seed), load_digits(), seed)
+    _classify(QDNNClassifier(architecture="quantum", random_state=seed), load_digits(), seed)
     return 0
 
 

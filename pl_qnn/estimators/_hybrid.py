@@ -1,7 +1,7 @@
 """The hybrid architecture: a linear map to angles, quantum layers, and a linear map to scores."""
 
 from collections.abc import Callable
-from math import ceil, log10, sqrt
+from math import ceil, log10
 from typing import Any
 
 import numpy as np
@@ -11,19 +11,21 @@ from pl_qnn.estimators._rule import Rule
 from pl_qnn.qdnn import Dense, QuantumLayer
 
 DEPTH, OBSERVABLES = 1, "XYZ"
-_SMALL_START = 0.1  # of the usual range of an ansatz's weights
+_REPEATS = 2  # angles per feature, if there is room
 
 
 def default_width(n_samples: float, n_scores: int) -> int:
     """The number of qubits. The last layer reads three expectations per qubit."""
     for_samples = min(ceil(log10(n_samples)) + 2, 6)
-    for_scores = min((n_scores - 1).bit_length() + 2, 8)
+    for_scores = min((n_scores - 1).bit_length() + 1, 8)
     return max(4, for_samples, for_scores)
 
 
-def default_angles(n_qubits: int, n_scores: int, rule: Rule) -> int:
+def default_angles(n_qubits: int, data: Data, n_samples: float, rule: Rule) -> int:
     """The number of linear combinations of the features that the circuit reads."""
-    return n_qubits * ceil(rule.size * sqrt(min(max(n_scores / 2, 1), 9)))
+    for_features = _REPEATS * data.inputs.shape[1] / n_qubits
+    per_qubit = max(rule.size_for(n_samples, data.targets.shape[1]), for_features)
+    return n_qubits * ceil(min(per_qubit, 2 * rule.size))
 
 
 def layers(
@@ -32,6 +34,7 @@ def layers(
     n_layers: int,
     quantum_layer: Callable[..., QuantumLayer],
     rule: Rule,
+    are_logits: bool,
     rng: np.random.Generator,
 ) -> list[Any]:
     """``quantum_layer(index, n_inputs, bias=...)`` builds the middle of the network.
@@ -47,19 +50,18 @@ def layers(
     for index in range(n_layers):
         n_inputs = stack[-1].n_outputs if stack else n_features
         # The last quantum layer's bias would repeat that of the linear map.
-        layer = quantum_layer(index, n_inputs, bias=index < n_layers - 1)
-        if n_angles and n_layers == 1:  # each expectation then starts as a product of few sines
-            layer = layer.with_parameters([_SMALL_START * layer.parameters[0]])
-        stack.append(layer)
-    return [*stack, _to_scores(stack[-1].n_outputs, n_scores, rule, rng)]
+        stack.append(quantum_layer(index, n_inputs, bias=index < n_layers - 1))
+    return [*stack, _to_scores(stack[-1].n_outputs, n_scores, rule, are_logits, rng)]
 
 
-def _to_scores(n_inputs: int, n_scores: int, rule: Rule, rng: np.random.Generator) -> Dense:
+def _to_scores(
+    n_inputs: int, n_scores: int, rule: Rule, are_logits: bool, rng: np.random.Generator
+) -> Dense:
     layer, weights = (
         Dense(n_inputs, n_scores, random_state=0),
         rng.normal(size=(n_inputs, n_scores)),
     )
-    if rule.growth:  # what all logits have in common would only use up the length
+    if are_logits:  # what all logits have in common would only use up the length
         weights -= weights.mean(axis=1, keepdims=True)
     weights *= rule.length_of(layer) / np.linalg.norm(weights)
     return layer.with_parameters([weights, np.zeros(n_scores)])

@@ -19,18 +19,21 @@ class Shrinkage(NamedTuple):
     """``strength / 2`` times the squared length of each row of one matrix of parameters.
 
     Past the ``knee`` it grows only as the length, like the group lasso. So a few long rows cost
-    less than many short ones, and inputs that tell nothing are switched off.
+    less than many short ones, and inputs that tell nothing are switched off. Each squared entry is
+    divided by its ``allowance``.
     """
 
     position: int  # among the model's parameters
     strength: float
     knee: float = inf
+    allowance: np.ndarray | float = 1.0
 
     def evaluate(self, matrix: np.ndarray) -> tuple[float, np.ndarray]:
         """The penalty and its gradient."""
-        squares = np.square(matrix).sum(axis=1, keepdims=True)
+        slopes = matrix / self.allowance
+        squares = (matrix * slopes).sum(axis=1, keepdims=True)
         roots = np.sqrt(1 + squares / self.knee**2)
-        return self.strength * (squares / (1 + roots)).sum(), self.strength * matrix / roots
+        return self.strength * (squares / (1 + roots)).sum(), self.strength * slopes / roots
 
 
 class Tether(NamedTuple):

@@ -74,7 +74,7 @@ class QDNNClassifier(Classifier, QDNNEstimator):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {
-        "hybrid": Rule(gain=2.3, size=4, growth=0.4),
+        "hybrid": Rule(gain=2.3, size=8, strength=0.25, hold=20.0, growth=0.4, focus=0.85),
         "quantum": Rule(gain=2.8, size=24, growth=0.75),
     }
 

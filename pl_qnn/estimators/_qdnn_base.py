@@ -8,6 +8,7 @@ from math import prod
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from sklearn.base import is_classifier
 
 from pl_qnn._checks import check_integer, check_number, check_option, check_optional_integer
 from pl_qnn.backends._runner import Runner
@@ -49,7 +50,8 @@ class QDNNEstimator(Tabular):
     @property
     def _rule(self) -> Rule:
         """That of the architecture which was built, even if the parameter has changed since."""
-        return self._rules[self._choices.get("architecture", "hybrid")]
+        rule = self._rules[self._choices.get("architecture", "hybrid")]
+        return rule if self.model is None else rule._replace(focus=0.0)
 
     def _reuploads(self, index: int) -> bool:
         """Whether this quantum layer is the re-uploading circuit."""
@@ -91,11 +93,13 @@ class QDNNEstimator(Tabular):
         n_layers, n_qubits = check_integer("n_layers", self.n_layers), self._width(data)
         if self.architecture == "quantum":
             return QDNN(self._quantum_layers(data, n_layers, rng))
-        default = partial(_hybrid.default_angles, n_qubits, n_scores, self._rule)
+        default = partial(_hybrid.default_angles, n_qubits, data, self._n_samples, self._rule)
         n_angles = self._choose("n_angles", default) if self.encoder is None else None
         observables = _hybrid.OBSERVABLES if self.observables is None else self.observables
         layer = partial(self._encoded_layer, data, observables=observables, random_state=rng)
-        return QDNN(_hybrid.layers(data, n_angles, n_layers, layer, self._rule, rng))
+        return QDNN(
+            _hybrid.layers(data, n_angles, n_layers, layer, self._rule, is_classifier(self), rng)
+        )
 
     def _encoded_layer(self, data: Data, index: int, n_inputs: int, **rest: Any) -> QuantumLayer:
         """A quantum layer that is an encoder followed by an ansatz."""
@@ -119,7 +123,8 @@ class QDNNEstimator(Tabular):
         observables = self.observables
         if observables is None:
             observables = _quantum.default_observables(n_qubits, n_scores)
-        scores = _quantum.readout(observables, n_qubits, n_scores, self._rule.gain_for(n_scores))
+        gain = self._rule.gain_for(n_scores)
+        scores = _quantum.readout(observables, n_qubits, n_scores, gain, is_classifier(self))
         layers = []
         for index in range(n_layers):
             options: dict[str, Any] = {"random_state": rng}

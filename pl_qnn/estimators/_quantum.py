@@ -32,10 +32,8 @@ def default_width(n_scores: int) -> int:
 def default_depth(n_qubits: int, data: Data, n_samples: float, rule: Rule) -> int:
     """The number of blocks: more for more samples and classes, and enough for every feature."""
     n_features, n_scores = data.inputs.shape[1], data.targets.shape[1]
-    for_samples = 0.5 if n_samples <= 100 else 1
-    for_scores = sqrt(min(max(n_scores / 2, 1), 16))
     for_features = _REPEATS * min(n_features, _MAX_INPUTS) / n_qubits
-    return ceil(max(rule.size * for_samples * for_scores, for_features) / _PER_BLOCK)
+    return ceil(max(rule.size_for(n_samples, n_scores), for_features) / _PER_BLOCK)
 
 
 @register("Projection")
@@ -85,9 +83,14 @@ def default_observables(n_qubits: int, n_scores: int) -> list[Operator]:
         return list(islice(_pauli_words(n_qubits), max(n_qubits, n_scores)))
 
 
-def readout(observables: Any, n_qubits: int, n_scores: int, gain: float) -> list[Operator]:
+def readout(
+    observables: Any, n_qubits: int, n_scores: int, gain: float, are_logits: bool
+) -> list[Operator]:
     r"""One observable per score, :math:`g \sum_j O_j / \sqrt{m}` over its share of ``m``."""
     pool = check_observables(observables, n_qubits)
+    if len(pool) == 1 and n_scores == 2 and are_logits:  # only their difference counts
+        with qml.QueuingManager.stop_recording():
+            return [qml.s_prod(sign * gain, pool[0]) for sign in (1, -1)]
     if len(pool) < n_scores:
         raise ValueError(
             f"architecture='quantum' needs an observable for each of {n_scores} classes or "

@@ -3,7 +3,7 @@
 ``benchmarks/estimator_tuning.py`` varies each of its constants.
 """
 
-from math import inf, sqrt
+from math import ceil, inf, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,30 +21,37 @@ class Rule(NamedTuple):
 
     gain: float  # from expectations to a score
     size: int  # the number of rotations per qubit that read the features
-    strength: float = 0.7  # of the penalty on the weights that read the features
-    hold: float = 30.0  # of the penalty on later weights
-    least_roughness: float = 0.1  # so that clean data keeps some penalty
+    strength: float = 0.2  # of the penalty on the weights that read the features
+    hold: float = 10.0  # of the penalty on later weights
+    margin: float = 0.1  # no data counts as wholly clean, or as nothing but noise
     start: float = 0.75  # the root of the summed variances of the angles, before training
-    knee: float = inf  # the root of the summed variances at which the penalty turns linear
+    knee: float = inf  # where the penalty on a feature's weights turns from quadratic to linear
     noise_floor: float | None = None
     growth: float = 0.0  # the gain grows as this power of the number of classes
+    focus: float = 0.0  # the share of an angle's allowance that goes to a feature of its own
     later_length: float = 4.0  # of the scales of a re-uploading layer that reads expectations
 
     def gain_for(self, n_scores: int) -> float:
         """Each further class needs a larger margin, to stand out from all the others."""
         return self.gain * max(n_scores / 2, 1) ** self.growth
 
+    def size_for(self, n_samples: float, n_scores: int) -> float:
+        """Few samples need only half the rotations, and many classes up to four times as many."""
+        return self.size * (0.5 if n_samples <= 100 else 1) * sqrt(min(max(n_scores / 2, 1), 16))
+
     def draw(self, layer: Any, data: Data, rng: np.random.Generator) -> np.ndarray:
         """The first layer's weights on the features. They are small, so it starts almost linear."""
         weights = layer.parameters[0]
         shape = weights.shape if isinstance(layer, Dense) else weights.shape[:-1]
-        return rng.normal(scale=self.start / sqrt(_reach(layer, data)), size=shape)
+        variances = self.start**2 / _reach(layer, data) * self._allowance(layer)
+        return rng.normal(scale=np.sqrt(variances), size=shape)
 
     def penalty(
         self, model: QDNN, data: Data, alpha: float, roughness: float, n_samples: float
     ) -> Penalty | None:
-        r"""With :math:`\lambda = \alpha (r + r_0)^2 / n`; see the theory page of the QDNN."""
-        factor = alpha * (roughness + self.least_roughness) ** 2 / max(n_samples, _FEW_SAMPLES)
+        """It grows with the ratio of noise to signal, and falls with the number of samples."""
+        noise_to_signal = (roughness + self.margin) / (1 - roughness + self.margin)
+        factor = alpha * noise_to_signal / max(n_samples, _FEW_SAMPLES)
         terms: list[Term] = []
         position = 0
         for index, layer in enumerate(model.layers):
@@ -53,7 +60,8 @@ class Rule(NamedTuple):
                 if index == 0:
                     strength = factor * self.strength * _reach(layer, data)
                     variance = total_variance(data.inputs, data.weights)
-                    term = Shrinkage(position, strength, self.knee / sqrt(variance))
+                    knee = self.knee / sqrt(variance)
+                    term = Shrinkage(position, strength, knee, self._allowance(layer))
                 else:
                     term = Tether(position, factor * self.hold, self.length_of(layer))
                 terms.append(term if isinstance(layer, Dense) else OnScales(term))
@@ -66,12 +74,26 @@ class Rule(NamedTuple):
             return self.gain_for(layer.n_outputs) * sqrt(layer.n_outputs)
         return self.later_length
 
+    def _allowance(self, layer: Any) -> np.ndarray | float:
+        """How large each squared weight of the first layer may be, with a mean of 1.
+
+        The columns of a table mean more than their mixtures do. So the features are dealt out to
+        the angles as in re-uploading, and an angle pays less for its own than for the others.
+        """
+        if not isinstance(layer, Dense):
+            return 1.0
+        n_pairs = max(layer.n_inputs, layer.n_outputs)
+        features = DataReuploading.input_indices(ceil(n_pairs / 3), 1, layer.n_inputs).ravel()
+        is_own = np.zeros((layer.n_inputs, layer.n_outputs))
+        is_own[features[:n_pairs], np.arange(n_pairs) % layer.n_outputs] = 1
+        return 1 - self.focus + self.focus * is_own / is_own.mean()
+
 
 def is_penalised(layer: Any) -> bool:
     """Whether a layer has weights that multiply its inputs. Plain angles carry no penalty."""
-    return isinstance(layer, Dense) or (
-        isinstance(layer, QuantumLayer) and layer._circuit is DataReuploading
-    )
+    circuit = layer._circuit if isinstance(layer, QuantumLayer) else None
+    reuploads = isinstance(circuit, type) and issubclass(circuit, DataReuploading)
+    return reuploads or isinstance(layer, Dense)
 
 
 def _reach(layer: Any, data: Data) -> float:

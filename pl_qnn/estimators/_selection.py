@@ -10,8 +10,8 @@ from pl_qnn.backends._runner import Runner
 from pl_qnn.estimators._data import Data
 from pl_qnn.training import StopReason
 
-ALPHAS = (16.0, 4.0, 1.0, 1 / 4, 1 / 16)
-N_FOLDS = 4
+ALPHAS = (4.0, 1.0, 1 / 4, 1 / 16)
+N_FOLDS = 3
 
 
 def choose_alpha(estimator: Any, data: Data, runner: Runner, rng: np.random.Generator) -> float:

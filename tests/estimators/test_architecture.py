@@ -69,7 +69,7 @@ def test_an_own_model_is_the_start(task):
 
 def test_alpha_smooths(rng):
     X, y = rng.normal(size=(60, 2)), rng.normal(size=60)
-    loose, tight = (qnn.QDNNRegressor(alpha=a, random_state=0).fit(X, y) for a in (0.1, 10))
+    loose, tight = (qnn.QDNNRegressor(alpha=a, random_state=0).fit(X, y) for a in (0.01, 10))
     assert tight.score(X, y) < 0.1 < 0.5 < loose.score(X, y)
 
 
@@ -81,6 +81,11 @@ def test_alpha_smooths(rng):
         (qnn.QDNNRegressor(n_qubits=60), "memory"),
         (qnn.QDNNRegressor(n_layers=0), "n_layers"),
         (qnn.QDNNRegressor(alpha=-1), "alpha"),
+        (qnn.QDNNRegressor(alpha="automatic"), "alpha, if not a number"),
+        (qnn.QDNNRegressor(architecture="quantom"), "Did you mean 'quantum'"),
+        (qnn.QDNNRegressor(architecture="quantum", depth=0), "depth"),
+        (qnn.QDNNRegressor(architecture="quantum", n_qubits=60), "memory"),
+        (qnn.ChannelLearner(init="identiti"), "Did you mean 'identity'"),
         (qnn.QDNNRegressor(model=qnn.Dense(3, 1)), "2 inputs and 1 outputs"),
         (qnn.QDNNRegressor(model="deep"), "must be a QDNN"),
         (qnn.DissipativeRegressor(n_qubits=60), "perceptrons of a 60-1 network"),
@@ -112,3 +117,71 @@ def test_a_channel_may_change_the_width_and_scores_its_fidelity():
     assert learner.predict(states[0]).shape == (2, 2)
     with pytest.raises(ValueError, match="X must be kets"):
         learner.predict(reduced)
+
+
+@pytest.mark.parametrize(("n_hidden", "chosen"), [(2, "random"), (3, "identity")])
+def test_the_start_follows_the_depth(task, n_hidden, chosen):
+    def curve(**init):
+        learner = qnn.ChannelLearner(hidden_widths=[1] * n_hidden, random_state=0, **init)
+        return learner.set_params(max_iter=2, tol=None).fit(*task(learner)).loss_curve_
+
+    assert curve() == curve(init=chosen)
+    assert curve(init="random") != curve(init="identity")
+
+
+def test_a_deep_network_learns_by_default():
+    states = qnn.random_states(30, 2, random_state=0)
+    images = states @ qnn.random_unitary(2, random_state=1).T
+    learner = qnn.ChannelLearner(hidden_widths=[2] * 19, random_state=0)
+    assert learner.fit(states[:12], images[:12]).score(states[12:], images[12:]) > 0.99
+
+
+def turn_and_copy(weights, wires):
+    for wire, angle in zip(wires, weights, strict=True):
+        qml.RY(angle, wire)
+        if wire != wires[-1]:
+            qml.CNOT([wire, wires[-1]])
+
+
+def one_per_wire(n_wires):
+    return (n_wires,)
+
+
+class Momentum(qnn.Optimizer):
+    def update(self, gradient, state):
+        velocity = gradient if state is None else 0.9 * state["velocity"] + gradient
+        return -0.01 * velocity, {"velocity": velocity}
+
+
+def test_an_own_perceptron_trains_and_is_saved(task, tmp_path):
+    own = {"perceptron": turn_and_copy, "weight_shape": one_per_wire}
+    classifier = qnn.DissipativeClassifier(**own, random_state=0)
+    X, y = task(classifier)
+    qnn.save(classifier, tmp_path / "unfitted")
+    qnn.save(classifier.fit(X, y), tmp_path / "fitted")
+    functions = {function.__name__: function for function in own.values()}
+    assert classifier.score(X, y) > 0.8
+    for twin in (
+        qnn.load(tmp_path / "fitted", functions=functions),
+        qnn.load(tmp_path / "unfitted", functions=functions).fit(X, y),
+    ):
+        np.testing.assert_array_equal(twin.predict_proba(X), classifier.predict_proba(X))
+    other = {"turn_and_copy": lambda weights, wires: qml.RX(weights[0], wires[-1])}
+    with pytest.raises(ValueError, match="perceptron"):
+        qnn.load(tmp_path / "unfitted", functions=functions | other)
+
+
+def test_an_own_optimizer_keeps_its_state_through_a_file(regressor, task, tmp_path):
+    X, y = task(regressor)
+    qnn.save(regressor.set_params(optimizer=Momentum()).partial_fit(X, y), tmp_path / "file")
+    twin = qnn.load(tmp_path / "file", functions={"Momentum": Momentum})
+    assert twin.partial_fit(X, y).loss_curve_ == regressor.partial_fit(X, y).loss_curve_
+    assert regressor.loss_curve_[1] < regressor.loss_curve_[0]
+
+
+def test_a_batch_loss_gets_all_the_samples(task):
+    loss = qnn.BatchLoss(lambda outputs, targets: qml.math.real(outputs[:, 1, 1]).max())
+    learner = qnn.ChannelLearner(loss=loss, max_iter=5, tol=None, random_state=0)
+    X, y = task(learner)
+    worst = learner.fit(X, y).predict(X)[:, 1, 1].real.max()
+    assert learner.loss_curve_[-1] == pytest.approx(worst)

@@ -111,3 +111,23 @@ def test_a_failing_device_keeps_the_model(task):
         learner.fit(X, y)
     assert learner.stop_reason_ == "device_failure"
     assert learner.set_params(device=None).score(X, y) == pytest.approx(1 - learner.loss_curve_[-1])
+
+
+def test_a_device_that_fails_before_the_first_step_raises(estimator, task, recwarn):
+    failing = smallest(estimator, device=qnn.Backend(FlakyDevice(fail_from=0), retries=0))
+    with pytest.raises(qnn.DeviceFailure, match="provider is down"):
+        failing.fit(*task(estimator, 2))
+    assert not hasattr(failing, "model_")
+    assert not recwarn
+
+
+def test_noise_with_no_device_named_is_that_of_the_mixed_simulator(estimator, task, outputs):
+    on_each_gate = qml.BooleanFn(lambda gate: not isinstance(gate, qml.operation.StatePrepBase))
+    noise = qml.NoiseModel({on_each_gate: lambda gate, **_: qml.BitFlip(0.05, gate.wires[-1])})
+    X, y = task(estimator, 4)
+    shape = {"perceptron": "shallow"} if "perceptron" in estimator.get_params() else {"depth": 1}
+    noisy = smallest(estimator, device=qnn.Backend(None, noise_model=noise), **shape).fit(X, y)
+    fast = outputs(noisy, X)
+    mixed = outputs(noisy.set_params(device=qnn.Backend("default.mixed", noise_model=noise)), X)
+    np.testing.assert_allclose(fast, mixed, atol=1e-9)
+    assert abs(outputs(noisy.set_params(device=None), X) - fast).max() > 1e-4
