@@ -72,7 +72,7 @@ class Gate(NamedTuple):
         return [data for data, each in zip(self.op.data, self.parameters, strict=True) if each]
 
     @property
-    def key(self) -> Hashable:
+    def key(self) -> tuple[Any, ...]:
         """Equal for gates that differ only in the values of open parameters."""
         if type(self.op) in _WITHOUT_SETTINGS and all(self.parameters):
             return self.parameters, type(self.op), self.op.wires.labels
@@ -158,7 +158,7 @@ def can_rebind(op: Any) -> bool:
         return False
 
 
-def spell(value: Any, left_out: Sequence[int] = ()) -> Hashable:
+def spell(value: Any, left_out: Sequence[int] = ()) -> Any:
     """All that tells one operator from another, but for the data whose ``id`` is ``left_out``.
 
     PennyLane's own hash rounds numbers.

@@ -35,7 +35,7 @@ class Untraceable(BaseException):
     """A symbol was used in a way that cannot be recorded. The message says how."""
 
 
-class Call(NamedTuple):
+class Application(NamedTuple):
     """One of ``FUNCTIONS``, applied to earlier nodes."""
 
     function: str
@@ -53,7 +53,7 @@ class Graph:
         self.values: list[float] = [*row.tolist(), *shared.tolist()]
         self.kinds: list[int] = np.full(len(row), BY_ROW + TRAINED * trained).tolist()
         self.kinds += [TRAINED] * len(shared)
-        self.calls: dict[int, Call] = {}
+        self.calls: dict[int, Application] = {}
         self.conditions: list[int] = []  # the nodes on whose truth the function branched
         self.spoiled = ""
 
@@ -68,7 +68,7 @@ class Graph:
         node = self.constant(float(FUNCTIONS[function](*(self.values[i] for i in operands))))
         for operand in operands:
             self.kinds[node] |= self.kinds[operand]
-        self.calls[node] = Call(function, operands)
+        self.calls[node] = Application(function, operands)
         return node
 
     def for_each_row(self, node: int) -> int:

@@ -64,7 +64,8 @@ class Lowering:
         self, circuit: Circuit, *, phases: bool = False, keep: Callable[[Gate], bool] | None = None
     ) -> None:
         graph, pending = _place(circuit)
-        final, preparations, used = [], [], set()
+        final, preparations = [], []
+        used: set[int] = set()
         while pending:
             placed = pending.pop()
             gate, op = placed.gate, placed.gate.op
@@ -83,7 +84,8 @@ class Lowering:
                 final.append((placed, not (gate.open and (op.has_matrix or op.has_decomposition))))
             used.update(op.wires)
 
-        gates, sources = [], {}
+        gates: list[Gate] = []
+        sources = {}
         nodes: tuple[list[int], list[int]] = [], []  # of a row's numbers, and of the shared ones
         for placed, is_whole in final:
             gate, read = _with_one_role(placed.gate), [n for each in placed.nodes for n in each]
@@ -176,7 +178,7 @@ def _place(circuit: Circuit) -> tuple[Graph, list[Placed]]:
             if parameter.by_row:
                 trained[slot] = parameter.trained
     values = probe_numbers(circuit.n_sample + circuit.n_shared)
-    return Graph(*np.split(values, [circuit.n_sample]), trained), placed[::-1]
+    return Graph(values[: circuit.n_sample], values[circuit.n_sample :], trained), placed[::-1]
 
 
 def _is_simple(gate: Gate) -> bool:
@@ -200,10 +202,10 @@ def _with_one_role(gate: Gate) -> Gate:
 
 
 def _source(graph: Graph, placed: Placed) -> _Source:
-    nodes, by_row = np.concatenate(placed.nodes), any(p.by_row for p in placed.gate.open)
-    return _Source(
-        placed.gate, Expression(graph, *((nodes, []) if by_row else ([], nodes))), by_row
-    )
+    nodes: Any = np.concatenate(placed.nodes)
+    if any(parameter.by_row for parameter in placed.gate.open):
+        return _Source(placed.gate, Expression(graph, nodes), True)
+    return _Source(placed.gate, Expression(graph, [], nodes), False)
 
 
 def _as_matrix(gate: Gate) -> Gate:

@@ -91,7 +91,8 @@ class Scalar(_Recorded):
     )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        entry = object.__new__(_as_entry(type(self)))
+        kind: Any = type(self)
+        entry = object.__new__(_as_entry(kind))
         vars(entry).update(vars(self))
         return _entries(entry).astype(dtype or object)
 
@@ -168,20 +169,20 @@ class ComplexSymbol(Scalar):
         return bool(self.real) or bool(self.imag)
 
 
-class Symbols(_Recorded, np.ndarray):  # type: ignore[misc]
+class Symbols(_Recorded, np.ndarray):
     """An array of symbols and plain numbers."""
 
-    @property
-    def real(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def real(self) -> Any:
         """The real parts."""
         return _each(lambda number: number.real, self)
 
-    @property
-    def imag(self) -> Any:  # type: ignore[override]
+    @property  # type: ignore[misc]
+    def imag(self) -> Any:
         """The imaginary parts."""
         return _each(lambda number: number.imag, self)
 
-    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:  # type: ignore[override]
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
         """A converted copy. Single precision cannot be traced."""
         if np.dtype(dtype) in (np.dtype(int), np.dtype(bool)):
             return (np.trunc(1 * self) if np.dtype(dtype) == np.dtype(int) else self != 0)[...]

@@ -4,6 +4,7 @@ The device gets the user's own gates and observables, so that a noise model can 
 """
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import tee
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Circuit, Lowering, Numbers
+from pl_qnn.circuits import Circuit, Lowering, Numbers, cached
 from pl_qnn.circuits._gate import Gate
 from pl_qnn.circuits._shift_rules import Shift, has_rule, shifts
 from pl_qnn.qdnn._simulated import Outcome, count_settings
@@ -20,7 +21,12 @@ from pl_qnn.qdnn._simulated import Outcome, count_settings
 def run_measured(circuit: Circuit, numbers: Numbers, runner: Runner) -> Outcome:
     """One circuit per sample, and two or more per number that is differentiated."""
     n_samples = len(numbers.sample)
-    estimates = _estimates(circuit, _operations(circuit, numbers), n_samples, runner)
+    operations = _operations(circuit, numbers)
+    if runner.backend.noise_model is None and any(map(_is_own_template, circuit.gates)):
+        make = partial(Lowering, circuit, keep=lambda gate: not _is_own_template(gate))
+        opened = cached((circuit, "without our templates"), make)
+        operations = _operations(opened.circuit, opened.angles(numbers))
+    estimates = _estimates(circuit, operations, n_samples, runner)
 
     def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
         lowering = Lowering(circuit, keep=lambda gate: _stays_whole(gate, runner))
@@ -54,7 +60,12 @@ def _stays_whole(gate: Gate, runner: Runner) -> bool:
     noise = runner.backend.noise_model
     if noise is not None and (runner.shots is None or any(f(gate.op) for f in noise.model_map)):
         return True
-    return has_rule(gate)
+    return (noise is not None or not _is_own_template(gate)) and has_rule(gate)
+
+
+def _is_own_template(gate: Gate) -> bool:
+    """No device knows these, so each would take them apart again for every circuit."""
+    return hasattr(gate.op, "_has_linear_angles")
 
 
 def _operations(circuit: Circuit, numbers: Numbers) -> Iterator[list[Any]]:

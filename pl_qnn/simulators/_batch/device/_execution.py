@@ -35,13 +35,7 @@ def execute(
     readings = [read(tape, seen) for tape in tapes]
     groups = defaultdict(list)
     for index, (tape, reading) in enumerate(zip(tapes, readings, strict=True)):
-        may_merge = (
-            len(tapes) > 1 and reading.values and (reading.n_rows or 1) <= _MAX_ROWS_TO_MERGE
-        )
-        measured = may_merge and tuple([_key(each, seen) for each in tape.measurements])
-        groups[
-            (reading.circuit, reading.n_rows, tape.shots, measured) if may_merge else index
-        ].append(index)
+        groups[_batch_key(tape, reading, seen) if len(tapes) > 1 else None].append(index)
     results = {}
     for indices in groups.values():
         first, size = readings[indices[0]], readings[indices[0]].n_rows
@@ -56,14 +50,16 @@ def execute(
     return tuple(results[index] for index in range(len(tapes)))
 
 
-def _key(measurement: Any, seen: dict[int, Any]) -> Hashable:
-    """Equal for measurements that one batch can serve."""
-    if not _is_plain(measurement):
+def _batch_key(tape: Any, reading: TapeReading, seen: dict[int, Any]) -> Hashable:
+    """Equal for tapes that one batch can serve."""
+    is_small = reading.values and (reading.n_rows or 1) <= _MAX_ROWS_TO_MERGE
+    if not (is_small and all(map(_is_plain, tape.measurements))):
         return object()
-    if id(measurement) not in seen:
-        key = spell(measurement.obs), measurement.hash
-        seen[id(measurement)] = key if measurement.mv is None else id(measurement)
-    return seen[id(measurement)]
+    for each in tape.measurements:
+        if id(each) not in seen:
+            seen[id(each)] = (spell(each.obs), each.hash) if each.mv is None else id(each)
+    measured = [seen[id(each)] for each in tape.measurements]
+    return reading.circuit, reading.n_rows, tape.shots, *measured
 
 
 def _is_plain(measurement: Any) -> bool:
@@ -75,11 +71,11 @@ def _is_plain(measurement: Any) -> bool:
 def _merge(readings: Sequence[TapeReading]) -> TapeReading:
     """One batch with the rows of all. A value that they all have stays shared."""
     first, size = readings[0], readings[0].n_rows or 1
-    values, by_row = [], []
+    values = []
+    by_row: list[bool] = []
+    columns = zip(*(each.values for each in readings), strict=True)
     flags = zip(*(each.by_row for each in readings), strict=True)
-    for column, is_batch in zip(
-        zip(*(each.values for each in readings), strict=True), flags, strict=True
-    ):
+    for column, is_batch in zip(columns, flags, strict=True):
         distinct = {id(value): value for value in column}.values()
         by_row.append(any(is_batch) or len(distinct) > 1 or not by_row)  # one must count the rows
         if not by_row[-1]:
@@ -106,28 +102,27 @@ def _run(
     if tape.shots:
         arrays = [np.asarray(value) for value in qml.math.unwrap(values)]
         return TapeSimulation(circuit, arrays, by_row, measurements, tape.shots).sampled(rng)
-    is_plain = [_is_plain(each) for each in measurements]
-    inside = [each for each, flag in zip(measurements, is_plain, strict=True) if flag]
-    outputs = _differentiable(
-        reading, inside if all(is_plain) else [*inside, qml.state()], on_sweep
-    )
-    if not all(is_plain):  # the framework itself computes those from the state
-        batched = reading.n_rows is not None
-        kets = qml.math.reshape(outputs.pop(), (-1,) * batched + (2,) * circuit.n_wires)
-        for index in np.flatnonzero(np.logical_not(is_plain)):
-            data = getattr(measurements[index].obs, "data", ())
-            is_torch = qml.math.get_interface(*data) == "torch"  # which takes no NumPy array
-            state = (
-                qml.math.asarray(kets, like="torch") if is_torch and not is_tensor(kets) else kets
-            )
-            result = measure(measurements[index], state, batched)
-            outputs.insert(
-                index,
-                qml.math.reshape(result, (len(kets), *np.shape(result)[1:]))
-                if batched
-                else [result],
-            )
-    return outputs[0] if len(outputs) == 1 else tuple(outputs)
+    plain = list(filter(_is_plain, measurements))
+    if len(plain) == len(measurements):
+        results = _differentiable(reading, plain, on_sweep)
+    else:
+        *found, states = _differentiable(reading, [*plain, qml.state()], on_sweep)
+        results = [
+            found.pop(0) if _is_plain(each) else _from_states(each, states, reading)
+            for each in measurements
+        ]
+    return results[0] if len(results) == 1 else tuple(results)
+
+
+def _from_states(measurement: Any, states: Any, reading: TapeReading) -> Any:
+    """A result that the framework computes itself, so that it can train the observable."""
+    data, axes = getattr(measurement.obs, "data", ()), (2,) * reading.circuit.n_wires
+    if not is_tensor(states) and qml.math.get_interface(*data) == "torch":
+        states = qml.math.asarray(states, like="torch")
+    if reading.n_rows is None:
+        return [measure(measurement, qml.math.reshape(states, axes))]
+    result = measure(measurement, qml.math.reshape(states, (-1, *axes)), is_state_batched=True)
+    return qml.math.reshape(result, (reading.n_rows, *np.shape(result)[1:]))
 
 
 def _differentiable(

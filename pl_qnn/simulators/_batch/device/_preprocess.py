@@ -84,7 +84,8 @@ def _step(transform: Any, tape: Any, *arguments: Any, **options: Any) -> Any:
 @qml.QueuingManager.stop_recording()
 def _with_known_gates(tape: Any, wires: Any) -> Any:
     tape = _step(qml.defer_measurements, tape, allow_postselect=False)
-    first, used = set(), set()  # the preparations of wires that are still in |0>
+    used: set[Any] = set()
+    first = set()  # the preparations of wires that are still in |0>
     for op in tape.operations:
         if isinstance(op, PREPARATIONS) and used.isdisjoint(op.wires):
             first.add(id(op))

@@ -37,7 +37,9 @@ class TapeReading(NamedTuple):
 
 def read(tape: Any, seen: dict[int, Any]) -> TapeReading:
     """Read a tape. ``seen`` remembers operations by ``id``, since shifted tapes share most."""
-    gates, keys, values, by_row = [], [], [], []
+    gates, keys = [], []
+    values: list[Any] = []
+    by_row: list[bool] = []
     for op in tape.operations:
         found = seen.get(id(op))
         if found is None:

@@ -38,7 +38,8 @@ def reference(
 
     def run(*values: Any) -> tuple[Any, ...]:
         remaining = iter(values)
-        operations, ket, wires = [], None, []
+        operations, ket = [], None
+        wires: list[int] = []
         for gate in circuit.gates:
             if not (gate.open and isinstance(gate.op, PREPARATIONS)):
                 operations.append(gate.bind(remaining))
