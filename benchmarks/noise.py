@@ -60,7 +60,7 @@ def against_no_noise() -> Iterator[list[str]]:
 
 
 def jitted_step(layer: Any, X: np.ndarray, Y: np.ndarray) -> Callable[[], Any]:
-    """The loss and its gradient by PennyLane alone. A broadcast batch is ten times slower."""
+    """The loss and its gradient by PennyLane alone. It is slower with a broadcast batch."""
     noise_model = MODELS["after each CNOT"]
 
     @partial(qml.add_noise, noise_model=noise_model)

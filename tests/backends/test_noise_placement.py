@@ -46,6 +46,7 @@ def test_a_chip_needs_few_pulses():
     assert noisy_names(chip, [qml.CNOT([0, 1])]) == ["SX", "CZ", "SX"]
     assert noisy_names(chip, [qml.Y(0), qml.T(0)]) == ["PauliX"]
     assert noisy_names(chip, GATES[-1:]).count("CZ") == 3
+    assert len(noisy_names(op_eq(qml.CNOT), GATES[-1:])) == 8  # no chip, so gate by gate
 
 
 def test_a_named_gate_stays_whole_and_another_is_broken_up():
