@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from statistics import median
+from timeit import timeit
 from typing import Any
 from unittest import mock
 
 import numpy as np
 import pennylane as qml
-from _measure import interleaved, milliseconds, print_table, ratio_range
+from _measure import milliseconds, print_table, ratio_range
 
 import pl_qnn as qnn
 
@@ -30,7 +31,10 @@ def overhead(name: str, model: Any, X: np.ndarray, Y: np.ndarray) -> list[str]:
         step()
     tapes = [tape for call in spy.call_args_list for tape in call.args[0]]
     options = spy.call_args.kwargs
-    own, peer = interleaved([step, lambda: qml.execute(tapes, device, **options)], seconds=0).T
+    sides = (step, lambda: qml.execute(tapes, device, **options))
+    own, peer = np.transpose(
+        [[timeit(side, "gc.enable()", number=1) for side in sides] for _ in range(5)]
+    )
     times = map(milliseconds, (own.min(), peer.min()))
     return [name, str(len(tapes)), *times, ratio_range(own / peer)]
 
@@ -40,10 +44,10 @@ def overheads() -> Iterator[list[str]]:
     for widths, perceptron in (([1, 2, 1], "dense"), ([2, 2], "dense"), ([2, 2], "shallow")):
         net = qnn.DissipativeNetwork(widths, perceptron=perceptron, random_state=rng)
         X, Y = gate_task(widths[0], rng)
-        yield overhead(f"{'-'.join(map(str, widths))}, {perceptron}", net, X[:1], Y[:1])
+        yield overhead(f"{'-'.join(map(str, widths))}, {perceptron}", net, X[:4], Y[:4])
     layers = [qnn.QuantumLayer(4, 4, depth=1, observables=o, random_state=rng) for o in ("Z", "XZ")]
     yield overhead(
-        "QDNN, two layers of 4", qnn.QDNN(layers), rng.random((1, 4)), rng.random((1, 8))
+        "QDNN, two layers of 4", qnn.QDNN(layers), rng.random((4, 4)), rng.random((4, 8))
     )
 
 
@@ -74,7 +78,7 @@ def spread(values: list[float]) -> str:
 
 def main() -> None:
     header = ["Model", "Circuits", "A step", "qml.execute alone", "Ratio"]
-    print_table("Overhead on lightning.qubit, one sample", header, overheads())
+    print_table("Overhead on lightning.qubit, 4 samples", header, overheads())
     header = ["Optimizer", "Steps", "Circuits", "True fidelity on unseen states"]
     runs = (
         (

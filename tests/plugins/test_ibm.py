@@ -329,3 +329,10 @@ def test_qiskit_runs_the_openqasm_to_the_same_probabilities(net, version, reader
         circuit.remove_final_measurements()
         found += weight * DensityMatrix(circuit).probabilities(measured[::-1])
     np.testing.assert_allclose(found, net.probabilities(ket), atol=1e-10)
+
+
+def test_a_fit_whose_device_fails_before_its_first_step_raises(monkeypatch):
+    Cloud(monkeypatch, *[[failed("Temporary Internal Error")]] * 2)
+    backend = qnn.Backend(remote(), retries=1, retry_wait=0)
+    with pytest.raises(qnn.DeviceFailure, match="after 1 retries"):
+        qnn.ChannelLearner(device=backend, shots=10, perceptron="shallow").fit(KETS, KETS)
