@@ -17,7 +17,7 @@ _REPEATS = 2  # angles per feature, if there is room
 def default_width(n_samples: float, n_scores: int) -> int:
     """The number of qubits. The last layer reads three expectations per qubit."""
     for_samples = min(ceil(log10(n_samples)) + 2, 6)
-    for_scores = min((n_scores - 1).bit_length() + 1, 8)
+    for_scores = min((n_scores - 1).bit_length() + 2, 8)
     return max(4, for_samples, for_scores)
 
 

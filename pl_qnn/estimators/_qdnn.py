@@ -74,7 +74,7 @@ class QDNNClassifier(Classifier, QDNNEstimator):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {
-        "hybrid": Rule(gain=2.3, size=8, strength=0.25, hold=20.0, growth=0.4, focus=0.85),
+        "hybrid": Rule(gain=2.3, size=8, growth=0.4, focus=0.5),
         "quantum": Rule(gain=2.8, size=24, growth=0.75),
     }
 
@@ -108,6 +108,6 @@ class QDNNRegressor(Regressor, QDNNEstimator):
     """
 
     _rules: ClassVar[dict[str, Rule]] = {
-        "hybrid": Rule(gain=1.0, size=3, knee=0.5, noise_floor=0.3),
-        "quantum": Rule(gain=2.1, size=24, noise_floor=0.3),
+        "hybrid": Rule(gain=1.0, size=4, strength=0.45, knee=0.4, noise_floor=0.3),
+        "quantum": Rule(gain=3.5, size=24, strength=0.6, noise_floor=0.2),
     }
