@@ -53,7 +53,7 @@ def rows() -> Iterator[list[Any]]:
     for title, make_step, n_qubits, peer in cases:
         ours, theirs = make_step("qnn.batch", n_qubits), make_step(peer, n_qubits)
         np.testing.assert_allclose(ours(), theirs(), rtol=0, atol=1e-10)
-        times = interleaved([ours, theirs])
+        times = interleaved([ours, theirs], seconds=0.5)
         medians = map(milliseconds, np.median(times, axis=0))
         yield [title, n_qubits, peer, *medians, ratio_range(times[:, 1] / times[:, 0])]
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from functools import cache
 from itertools import compress
 from operator import itemgetter
 from typing import Any
@@ -17,7 +18,7 @@ from pl_qnn.circuits._gate import is_tensor, spell
 from pl_qnn.simulators._batch.device._preprocess import NAME
 from pl_qnn.simulators._batch.device._reading import TapeReading, read
 from pl_qnn.simulators._batch.device._reference import reference
-from pl_qnn.simulators._batch.device._simulation import TapeSimulation, map_results
+from pl_qnn.simulators._batch.device._simulation import TapeProgram, TapeSimulation, map_results
 
 _MAX_ROWS_TO_MERGE = 16  # a larger batch runs as fast by itself, and keeps its shared angles
 _TAKE_BATCHES = {
@@ -101,7 +102,9 @@ def _run(
         measurements = [each.map_wires(places) for each in measurements]
     if tape.shots:
         arrays = [np.asarray(value) for value in qml.math.unwrap(values)]
-        return TapeSimulation(circuit, arrays, by_row, measurements, tape.shots).sampled(rng)
+        return TapeSimulation(
+            TapeProgram(circuit, by_row, measurements, tape.shots), arrays
+        ).sampled(rng)
     plain = list(filter(_is_plain, measurements))
     if len(plain) == len(measurements):
         results = _differentiable(reading, plain, on_sweep)
@@ -132,7 +135,7 @@ def _differentiable(
     circuit, _, values, by_row = reading
     tensors = list(filter(is_tensor, values))
     if not tensors:
-        return TapeSimulation(circuit, values, by_row, measurements).exact()
+        return TapeSimulation(TapeProgram(circuit, by_row, measurements), values).exact()
     framework = qml.math.get_interface(*tensors)
     # Plain numbers that all rows share go around the framework, which might round them.
     is_passed = [flag or is_tensor(value) for value, flag in zip(values, by_row, strict=True)]
@@ -146,10 +149,12 @@ def _differentiable(
 
     falses = [False] * len(values)
 
-    def evaluate(arguments: Sequence[np.ndarray], flags: Sequence[bool]) -> Any:
-        simulation = TapeSimulation(
-            circuit, fill(arguments, constants), fill(flags, falses), measurements
-        )
+    @cache  # a compiled function comes back on every step
+    def program(flags: tuple[bool, ...]) -> TapeProgram:
+        return TapeProgram(circuit, fill(flags, falses), measurements)
+
+    def evaluate(arguments: Sequence[np.ndarray], flags: tuple[bool, ...]) -> Any:
+        simulation = TapeSimulation(program(flags), fill(arguments, constants))
 
         def pull_back(cotangents: Sequence[np.ndarray], wanted: Sequence[bool]) -> list[Any]:
             on_sweep()

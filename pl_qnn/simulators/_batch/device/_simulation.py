@@ -6,6 +6,7 @@ of the final kets, and autograd pulls its cotangent back to them.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import compress
 from math import prod
 from typing import Any
 
@@ -26,40 +27,56 @@ from pl_qnn.simulators._batch.device._reading import with_rows
 _KETS_TO_MEASURE = 4  # copies that PennyLane's measurements make, roughly
 
 
-class TapeSimulation:
-    """A circuit with values for its open parameters, and measurements on its wires.
-
-    Every result has a first axis that counts the rows, and there is one row if no value has any.
-    """
+class TapeProgram:
+    """A circuit and measurements on its wires, ready for the kernels."""
 
     def __init__(
         self,
         circuit: Circuit,
-        values: Sequence[np.ndarray],
         by_row: tuple[bool, ...],
         measurements: Sequence[Any],
         shots: Any = None,
     ) -> None:
-        self._circuit = circuit = with_rows(circuit, by_row)
-        self._measurements, self._shots = measurements, shots
-        self._native = [i for i, each in enumerate(measurements) if not shots and _is_native(each)]
-        self._others = [i for i in range(len(measurements)) if i not in self._native]
-        observables = [measurements[index].obs for index in self._native]
-        self._lowering = lowering = lower(circuit, phases=True)
-        self._simulator = cached(
-            (circuit, spell(observables), "simulator"),
-            lambda: BatchSimulator(
-                lowering.operations,
-                lowering.roles,
-                expand(observables),
-                len(observables),
-                circuit.n_wires,
-            ),
+        self.circuit = circuit = with_rows(circuit, by_row)
+        self.by_row, self.measurements, self.shots = by_row, measurements, shots
+        self.native = [i for i, each in enumerate(measurements) if not shots and _is_native(each)]
+        self.others = [i for i in range(len(measurements)) if i not in self.native]
+        self.lowering = lowering = lower(circuit, phases=True)
+        observables = [measurements[index].obs for index in self.native]
+
+        def make() -> BatchSimulator:
+            terms, sizes = expand(observables), (len(observables), circuit.n_wires)
+            return BatchSimulator(lowering.operations, lowering.roles, terms, *sizes)
+
+        self.simulator = cached((circuit, spell(observables), "simulator"), make)
+        self.numbers_per_row = sum(
+            prod(measurement.shape(count, circuit.n_wires))
+            for measurement in measurements
+            for count in shots or [None]
+            if isinstance(measurement, ProbabilityMP | SampleMP | StateMP)
         )
-        self._n_rows = next((len(v) for v, flag in zip(values, by_row, strict=True) if flag), 1)
-        self._require_room()
-        self._numbers = circuit.numbers(values, self._n_rows)
-        self._angles, self._kets = lowering.angles(self._numbers), lowering.kets(self._numbers)
+
+
+class TapeSimulation:
+    """A program with values for its open parameters.
+
+    Every result has a first axis that counts the rows, and there is one row if no value has any.
+    """
+
+    def __init__(self, program: TapeProgram, values: Sequence[np.ndarray]) -> None:
+        self._circuit, self._lowering = program.circuit, program.lowering
+        self._measurements, self._shots = program.measurements, program.shots
+        self._simulator, self._native, self._others = (
+            program.simulator,
+            program.native,
+            program.others,
+        )
+        self._n_rows = next(map(len, compress(values, program.by_row)), 1)
+        if size := self._n_rows * program.numbers_per_row:  # real ones are held twice for a moment
+            advice = "Measure fewer wires, or use a smaller batch."
+            require_memory(COMPLEX_BYTES * size, f"Results of {size:,} numbers", advice)
+        self._numbers = numbers = self._circuit.numbers(values, self._n_rows)
+        self._angles, self._kets = self._lowering.angles(numbers), self._lowering.kets(numbers)
         self._last: tuple[slice, BatchInputs, Evolved] | None = None
 
     def exact(self) -> list[np.ndarray]:
@@ -109,11 +126,8 @@ class TapeSimulation:
                 rows, gradients + d_phase * simulator.gates.phases if self._others else gradients
             )
             if with_ket and bras is not None:
-                d_kets.append(
-                    simulator.initial_cotangent(bras, rows.stop - rows.start)[
-                        :, lowering.ket_positions
-                    ]
-                )
+                d_initial = simulator.initial_cotangent(bras, rows.stop - rows.start)
+                d_kets.append(d_initial[:, lowering.ket_positions])
         d_angles = Numbers(total.d_sample, total.d_shared)
         found = lowering.pull_back(
             self._numbers, d_angles, _join(d_kets) if d_kets else None, with_sample
@@ -161,18 +175,6 @@ class TapeSimulation:
                 d_kets += pull_back(cotangent.reshape(np.shape(result))).reshape(flat.shape)
         bras = to_blocks((d_kets * self._simulator.phase_factors(inputs)).conj() / 2)
         return bras, -(d_kets * flat).imag.sum(axis=1, keepdims=True)
-
-    def _require_room(self) -> None:
-        """Refuse results that would not fit. Real ones are held twice while chunks are joined."""
-        shapes = [
-            measurement.shape(shots, self._circuit.n_wires)
-            for measurement in self._measurements
-            for shots in self._shots or [None]
-            if isinstance(measurement, ProbabilityMP | SampleMP | StateMP)
-        ]
-        size = self._n_rows * sum(map(prod, shapes))
-        advice = "Measure fewer wires, or use a smaller batch."
-        require_memory(COMPLEX_BYTES * size, f"Results of {size:,} numbers", advice)
 
 
 def map_results(function: Callable[..., Any], *results: Any) -> Any:
