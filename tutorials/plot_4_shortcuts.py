@@ -76,9 +76,9 @@ print(f"Exact {net.fidelity(inputs, targets).mean():.3f}, measured {measured.mea
 # %%
 # A hundred layers
 # ----------------
-# Shortcuts slow the decay of the gradient with depth, but they do not stop it. ``init="identity"``
-# does: each perceptron starts near a swap of one input with its output, so the input reaches the
-# last layer. ``train`` warns about the two networks that stall.
+# With or without shortcuts, the first gradient shrinks exponentially with depth. With
+# ``init="identity"`` it does not: each perceptron starts near a swap of one input with its output,
+# so the input reaches the last layer. ``train`` warns about the two networks that stall.
 starts = {
     "Random start": {},
     "Random start with shortcuts": {"shortcuts": "hidden"},

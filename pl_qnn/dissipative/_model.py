@@ -20,7 +20,7 @@ from pl_qnn.dissipative._device_measurer import DeviceMeasurer
 from pl_qnn.dissipative._function import FunctionPerceptrons
 from pl_qnn.dissipative._measurer import Measurer, Reading, SimulatedMeasurer
 from pl_qnn.dissipative._noisy import noisy_measurer
-from pl_qnn.dissipative._objectives import FoldingObjective, MeasuredObjective
+from pl_qnn.dissipative._objectives import MeasuredObjective, SimulatedObjective
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.dissipative._shallow import ShallowPerceptrons
 from pl_qnn.dissipative._simulation import NetworkSimulator
@@ -144,7 +144,7 @@ class NetworkModel(Model):
 
     def _objective_on(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
         if self._method(runner) is Method.SIMULATION:
-            return FoldingObjective(self, samples, loss, runner)
+            return SimulatedObjective(self, samples, loss, runner)
         return MeasuredObjective(self, samples, loss, runner)
 
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -1,18 +1,19 @@
 """Cheaper ways to some losses than the network's ``_vjp``, which serves all the others."""
 
 from functools import cached_property
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn._errors import require_finite
+from pl_qnn._errors import on_rows, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, chunks
 from pl_qnn.backends._runner import Runner
 from pl_qnn.dissipative._measurer import Reading
 from pl_qnn.dissipative._readout import Readout
-from pl_qnn.dissipative._simulation import matrix_units
+from pl_qnn.dissipative._simulation import Sweep, matrix_units
 from pl_qnn.states._algebra import as_density, overlap
-from pl_qnn.training._losses import HILBERT_SCHMIDT, INFIDELITY, Loss
+from pl_qnn.training._losses import BUILT_IN, HILBERT_SCHMIDT, INFIDELITY, Loss
 from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
 
 _FOLD_BYTES = 2**26
@@ -26,14 +27,14 @@ class _FoldedPairs(NamedTuple):
     units: bool
 
 
-class FoldingObjective(Objective):
-    """Spares the full batch its loop over samples where the loss allows it."""
+class SimulatedObjective(Objective):
+    """Builds the layers once for all chunks, and folds the pairs where the loss allows it."""
 
     model: Any
 
     def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
         if samples is not self.samples or not (folded := self._folded):
-            return super()._evaluate(parameters, samples, with_gradient)
+            return self._sweep(parameters, samples, with_gradient)
         channel, gradients = self.model._simulator.channel(parameters, folded.inputs, folded.units)
         total = 1.0
         for inputs, cotangents in folded.parts:
@@ -41,6 +42,33 @@ class FoldingObjective(Objective):
             total += float(states[-1].ravel().dot(cotangents.ravel()).real)
             if with_gradient:
                 channel.backward(states, cotangents)
+        return total, gradients
+
+    def _sweep(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+        sweep = Sweep(self.model._simulator, parameters, samples.inputs, self.loss.reads)
+        total, waiting = 0.0, []
+
+        def backward(states: Arrays, slopes: np.ndarray, weights: np.ndarray) -> None:
+            if self.loss not in BUILT_IN:
+                require_finite(slopes, "The gradient of the loss")
+            sweep.backward(states, (weights * slopes.T).T)
+
+        def finish() -> None:
+            while waiting:
+                on_rows(*waiting.pop())
+
+        def gradients() -> Arrays:
+            finish()
+            return sweep.gradients()
+
+        for chunk in self.model._chunks(samples.inputs):
+            finish()  # only the last chunk's states wait until the gradient is asked for
+            inputs, targets, weights = samples.part(chunk)
+            outputs, states = sweep.forward(inputs)
+            values, slopes = self.loss.evaluate(outputs, targets)
+            if not isfinite(total := total + float(weights @ values)):
+                on_rows(chunk, require_finite, values, "The loss")
+            waiting += [(chunk, backward, states, slopes, weights)] * with_gradient
         return total, gradients
 
     @cached_property

@@ -10,7 +10,7 @@ from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.simulators._channels import Channel, LayerPlan, ket_cotangent, working_bytes
-from pl_qnn.states._algebra import as_density
+from pl_qnn.states._algebra import as_density, dagger
 from pl_qnn.training._losses import Reads
 from pl_qnn.training._model import PullBack
 from pl_qnn.training._objective import Arrays
@@ -74,32 +74,24 @@ class NetworkSimulator:
         self, inputs: np.ndarray, parameters: Arrays, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
         """The output states of a chunk, or their diagonals, and backpropagation."""
-        has_last_shortcut = len(self._plans) in self.architecture.shortcut_into
-        diagonal = reads == "vectors" and not has_last_shortcut
-        channel, find_gradients = self.channel(parameters, inputs, diagonal=diagonal)
-        states = channel.forward(inputs)
+        sweep = Sweep(self, parameters, inputs, reads)
+        outputs, states = sweep.forward(inputs)
 
         def pull_back(slopes: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
-            if diagonal:
-                cotangent = slopes
-            elif reads == "vectors":
-                cotangent = slopes[:, :, None] * np.eye(slopes.shape[1], dtype=complex)
-            else:  # the outputs are Hermitian, so only this part of the slopes moves the loss
-                cotangent = (slopes.conj() + slopes.swapaxes(1, 2)) / 2
-            channel.reset()
-            back = channel.backward(states, cotangent, with_inputs)
-            gradients = find_gradients()
+            # The outputs are Hermitian, so only that part of the slopes moves the parameters.
+            hermitian = (slopes + dagger(slopes)) / 2 if reads == "states" else slopes
+            sweep.reset()
+            back = sweep.backward(states, hermitian, with_inputs)
+            gradients = sweep.gradients()
             if not with_inputs:
                 return None, gradients
             if inputs.ndim == 2:
                 return ket_cotangent(back, inputs).conj(), gradients
-            if reads == "states" and (rest := slopes.conj() - cotangent).any():
-                back = back + channel.backward(states, rest, True)
+            if (rest := slopes - hermitian).any():
+                back = back + sweep.backward(states, rest, True)
             return back.conj(), gradients
 
-        if diagonal:
-            return states[-1].clip(0.0, 1.0), pull_back
-        return states[-1] if reads == "states" else diagonals(states[-1]), pull_back
+        return outputs, pull_back
 
     def choi(self, parameters: Arrays) -> np.ndarray:
         """``sum |i><j| (x) network(|i><j|) / d``."""
@@ -131,6 +123,32 @@ class NetworkSimulator:
             widths, levels = self.architecture.widths, self.architecture.levels
             self._bytes[kets] = working_bytes(widths, self._gate_qubits, levels, kets)
         return self._bytes[kets]
+
+
+class Sweep:
+    """A network at fixed parameters, through which the chunks of a batch go forwards and back."""
+
+    def __init__(
+        self, simulator: NetworkSimulator, parameters: Arrays, inputs: np.ndarray, reads: Reads
+    ) -> None:
+        architecture, self._reads = simulator.architecture, reads
+        has_last_shortcut = len(architecture.connections) in architecture.shortcut_into
+        self._diagonal = reads == "vectors" and not has_last_shortcut
+        self._channel, self.gradients = simulator.channel(parameters, inputs, False, self._diagonal)
+        self.reset = self._channel.reset
+
+    def forward(self, inputs: np.ndarray) -> tuple[np.ndarray, Arrays]:
+        """The output states or their probabilities, and the states that ``backward`` needs."""
+        states = self._channel.forward(inputs)
+        if self._reads == "states":
+            return states[-1], states
+        return states[-1].clip(0.0, 1.0) if self._diagonal else diagonals(states[-1]), states
+
+    def backward(self, states: Arrays, slopes: np.ndarray, to_inputs: bool = False) -> Any:
+        """Add to the gradients, for real slopes by probabilities or Hermitian ones by states."""
+        if self._reads == "vectors" and not self._diagonal:
+            slopes = slopes[:, :, None] * np.eye(slopes.shape[1], dtype=complex)
+        return self._channel.backward(states, slopes.conj(), to_inputs)
 
 
 def diagonals(states: np.ndarray) -> np.ndarray:
