@@ -4,13 +4,14 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import accumulate
+from timeit import timeit
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
-from _measure import best_time, interleaved, milliseconds, print_table, ratio_range, run_python
+from _measure import best_time, milliseconds, print_table, ratio_range, run_python
 
 import pl_qnn as qnn
 
@@ -87,7 +88,10 @@ def against_the_peer(widths: list[int], n_pairs: int) -> list[str]:
             _, unitaries = peer(unitaries, *data)
         jax.block_until_ready(unitaries)
 
-    times = interleaved([partial(descend, net, X, Y, STEPS), *(partial(run, p) for p in peers)])
+    # Each of five runs is many short turns, since a shared host's speed changes within a second.
+    sides = [partial(descend, net, X, Y, STEPS), *(partial(run, peer) for peer in peers)]
+    turns = range(20 if steps > 1 else 3)
+    times = np.min([[[timeit(s, number=1) for s in sides] for _ in turns] for _ in range(5)], 1)
     own, other = times[:, 0] / STEPS, times[:, 1:].min(axis=1) / steps
     best = [milliseconds(side.min()) for side in (own, other)]
     return ["-".join(map(str, widths)), str(n_pairs), *best, ratio_range(other / own)]
