@@ -6,14 +6,14 @@ from pl_qnn.simulators._batch._tables import LANES
 # For each sample of a thread's block: two results, and the three kets of the adjoint sweep.
 _WORKING_KETS = 5
 
-# A block takes as long for one sample as for four. Once it has left the cache, Lightning runs one
-# or two samples sooner. benchmarks/batch_device.py measures both numbers.
+# A block takes as much time and memory for one sample as for four. Once it has left the cache, the
+# lead over Lightning on one or two samples fades, as benchmarks/batch_device.py shows.
 _MAX_WIRES_FOR_FEW = 17
 _FEW_SAMPLES = 2
 
 
 def beats_lightning(n_wires: int, n_samples: int) -> bool:
-    """Whether this simulator is the faster of the two, and fits in memory."""
+    """Whether this simulator is clearly the faster of the two, and fits in memory."""
     if n_wires <= _MAX_WIRES_FOR_FEW:
         return True
     return n_samples > _FEW_SAMPLES and _count_threads_in_memory(n_wires, 0) > 0
