@@ -84,10 +84,11 @@ class Feedforward(Model):
         return choose_method(runner, unitary=True)
 
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
-        require_room_for_noise(runner, self._n_wires, gradients)
-        runner.require_wires(self._n_wires)
+        n_wires = self._n_wires
+        require_room_for_noise(runner, n_wires, gradients)
+        runner.require_wires(n_wires)
         if gradients:
-            require_room_for_gradients(runner, self._n_wires)
+            require_room_for_gradients(runner, n_wires)
 
     def _chunks(self, inputs: np.ndarray) -> list[slice]:
         return list(chunks(len(inputs), self._bytes_per_sample))

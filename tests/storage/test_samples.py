@@ -33,7 +33,7 @@ def test_every_format_has_its_samples():
 
 @each("*/*.qnn")
 def test_a_saved_object_computes_what_it_did(path):
-    loaded = qnn.load(path, functions={"encode": samples.encode})
+    loaded = qnn.load(path, functions=samples.FUNCTIONS)
     np.testing.assert_allclose(
         samples.outputs(loaded), expected(path.parent, path.stem), atol=1e-10
     )

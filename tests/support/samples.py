@@ -7,6 +7,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 import pennylane as qml
@@ -25,12 +26,42 @@ def encode(inputs, wires):
     qml.RY(inputs[2], wires[1])
 
 
+def reupload(inputs, weights, wires):
+    for wire, (scale, shift) in zip(wires, weights, strict=True):
+        qml.RY(scale * inputs[wire] + shift, wire)
+    qml.CZ(wires)
+
+
+def squash(X, scale):
+    return anp.tanh(scale * X)
+
+
+def couple(weights, wires):
+    qml.RX(weights[0], wires[0])
+    qml.CRY(weights[1], wires[-2:])
+
+
+def worst(outputs, targets):
+    return anp.max(anp.real(outputs[:, 0, 0]))
+
+
+class Momentum(qnn.Optimizer):
+    def update(self, gradient, state):
+        velocity = gradient if state is None else 0.5 * state["velocity"] + gradient
+        return -0.25 * velocity, {"velocity": velocity}
+
+
+FUNCTIONS = {own.__name__: own for own in (encode, reupload, squash, couple, worst, Momentum)}
+
+
 def outputs(saved):
     """What a saved object computes."""
     if isinstance(saved, qnn.DissipativeNetwork):
-        return saved(KETS)
+        return saved(KETS if saved.levels == 2 else np.eye(saved.levels))
     if isinstance(saved, qnn.ChannelLearner):
         return saved.predict(KETS)
+    if getattr(saved, "n_features_in_", None) == 6:
+        return saved.predict(np.hstack([ROWS, ROWS**2]))
     if hasattr(saved, "predict"):
         return getattr(saved, "predict_proba", saved.predict)(TABLE)
     return saved(ROWS)
@@ -42,6 +73,7 @@ def run(net, checkpoint, max_iter):
         "lbfgs": {},
         "adam": {"optimizer": qnn.Adam(), "batch_size": 3},
         "spsa": {"optimizer": qnn.SPSA()},
+        "own": {"optimizer": Momentum(), "loss": qnn.BatchLoss(worst)},
         "descent": {"optimizer": qnn.SteepestDescent(), "validation": (KETS[:1], KETS[:1])},
     }[checkpoint.stem]
     return qnn.train(
@@ -60,6 +92,11 @@ _FITS = {
     "qdnn_amplitudes": (
         qnn.QDNNClassifier,
         {"encoder": partial(qml.AmplitudeEmbedding, pad_with=0.0), "n_qubits": 2},
+        ANSWERS,
+    ),
+    "quantum_classifier": (
+        qnn.QDNNClassifier,
+        {"architecture": "quantum", "alpha": "auto"},
         ANSWERS,
     ),
     "qdnn_regressor": (qnn.QDNNRegressor, {}, SURVEY[:, :2] ** 2),
@@ -114,6 +151,28 @@ def objects():
             encoding="angle", scaling="standard", **options
         ).fit(TABLE, ROWS.sum(axis=1)),
         "channel_learner": qnn.ChannelLearner(**options).fit(KETS, KETS[::-1]),
+        "qutrits": qnn.DissipativeNetwork([1, 1], levels=3, init="identity", random_state=rng),
+        "joined": qnn.DissipativeNetwork([2, 1], perceptron="shallow", random_state=rng).then(
+            qnn.DissipativeNetwork([1, 2], perceptron="shallow", random_state=rng)
+        ),
+        "own_perceptron": qnn.DissipativeNetwork(
+            [2, 1], perceptron=couple, weight_shape=2, random_state=rng
+        ),
+        "own_layers": qnn.QDNN(
+            [
+                qnn.FunctionLayer(squash, [[0.5, 1, 2]], 3, 3),
+                qnn.QuantumLayer(2, 3, circuit=reupload, weight_shape=(2, 2), random_state=rng),
+            ]
+        ),
+        "own_training": qnn.ChannelLearner(
+            loss=qnn.BatchLoss(worst), optimizer=Momentum(), **options
+        ).fit(KETS, KETS[::-1]),
+        "quantum_classifier": qnn.QDNNClassifier(architecture="quantum", **options).fit(
+            TABLE, LABELS
+        ),
+        "quantum_projection": qnn.QDNNRegressor(
+            architecture="quantum", n_qubits=1, depth=1, **options
+        ).fit(np.hstack([ROWS, ROWS**2]), ROWS[:, 0]),
     }
 
 
@@ -123,7 +182,7 @@ def write(folder):
     for name, saved in made.items():
         qnn.save(saved, folder / f"{name}.qnn")
         expected[name] = outputs(saved)
-    for name in ("lbfgs", "adam", "spsa", "descent"):
+    for name in ("lbfgs", "adam", "spsa", "descent", "own"):
         checkpoint = folder / "checkpoints" / f"{name}.qnn"
         expected[name] = run(made["shallow"], checkpoint, max_iter=6).losses
         checkpoint.unlink()
