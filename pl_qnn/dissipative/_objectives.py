@@ -46,7 +46,8 @@ class SimulatedObjective(Objective):
 
     def _sweep(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
         sweep = Sweep(self.model._simulator, parameters, samples.inputs, self.loss.reads)
-        total, waiting = 0.0, []
+        total = 0.0
+        waiting: list[tuple[Any, ...]] = []
 
         def backward(states: Arrays, slopes: np.ndarray, weights: np.ndarray) -> None:
             if self.loss not in BUILT_IN:
