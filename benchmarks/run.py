@@ -16,7 +16,9 @@ SLOW_SETTINGS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 def main() -> None:
     scripts = {path.stem: path for path in sorted(FOLDER.glob("[a-z]*.py")) if path.stem != "run"}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"by default all but the tuning: {', '.join(scripts)}")
+    parser.add_argument(
+        "names", nargs="*", help=f"by default all but the tuning: {', '.join(scripts)}"
+    )
     parser.add_argument("--data", help="a folder that holds mnist/ and qml-benchmarks/")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(scripts):

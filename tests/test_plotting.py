@@ -89,3 +89,8 @@ def test_a_deep_qutrit_network_fits_a_page():
     ax = qnn.plotting.plot_network(qnn.DissipativeNetwork([1] * 101, levels=3))
     assert ax.figure.get_figwidth() < 15
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Qutrit", "Perceptron"]
+
+
+def test_a_function_layer_is_drawn_with_its_name():
+    ax = qnn.plotting.plot_network(qnn.QDNN([qnn.FunctionLayer(np.tanh, [], 2, 2)]))
+    assert "Function\ntanh" in [text.get_text() for text in ax.texts]

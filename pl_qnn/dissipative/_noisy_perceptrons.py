@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 
+from pl_qnn._checks import warn
 from pl_qnn.backends._noise import Noiseless
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.circuits import Circuit, Numbers, QuantumFunction, Tracer, lower
@@ -60,7 +61,7 @@ class NoisyPerceptrons:
         self._perceptrons, self._placement = perceptrons, placement
         self._tracers: dict[Hashable, Tracer] = {}
         self._latest: dict[PlacedPerceptron, tuple[bytes, NoisyPerceptron]] = {}
-        self.matched = False
+        self.matched = self._has_warned = False
 
     def get(self, place: PlacedPerceptron, parameter: Any) -> NoisyPerceptron:
         """A perceptron with this parameter, or a shifted one."""
@@ -156,6 +157,13 @@ class NoisyPerceptrons:
             )
 
         def pull_back(d_numbers: np.ndarray) -> np.ndarray:
+            if not whole and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    "The noise_model breaks dense perceptrons into gates that follow from their "
+                    "matrices by no smooth rule. So the gradient is off by about the strength of "
+                    "the noise, and slow. With perceptron='shallow' it is exact and fast."
+                )
             turn = as_matrices(d_numbers) @ dagger(matrix)
             return (turn - dagger(turn)) / 2
 

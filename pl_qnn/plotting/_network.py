@@ -7,7 +7,7 @@ import numpy as np
 
 from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.plotting._canvas import COLOURS, axes
-from pl_qnn.qdnn import QDNN, Dense, QuantumLayer
+from pl_qnn.qdnn import QDNN, Dense, FunctionLayer, QuantumLayer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +48,7 @@ def plot_network(model: Any, *, ax: "Axes | None" = None) -> "Axes":
         height = 1.2 + 0.55 * max(model.widths) + 0.6 * bool(model.shortcuts)
         ax = axes(ax, (1.0 + 1.4 * min(len(model.widths), _ROOMY), height))
         _draw_dissipative(ax, model)
-    elif isinstance(model, QDNN | QuantumLayer | Dense):
+    elif isinstance(model, QDNN | QuantumLayer | Dense | FunctionLayer):
         layers = _flat(model)
         ax = axes(ax, (1.0 + 1.7 * len(layers), 1.5))
         _draw_layers(ax, layers)
@@ -123,6 +123,8 @@ def _draw_layers(ax: "Axes", layers: list[Any]) -> None:
                 f"Quantum\n{layer.n_qubits} qubit{'s' * (layer.n_qubits > 1)}",
                 COLOURS[0],
             )
+        elif isinstance(layer, FunctionLayer):
+            text, colour = f"Function\n{layer._name}", COLOURS[1]
         else:
             text, colour = f"Dense\n{layer.activation or 'linear'}", COLOURS[1]
         box = {

@@ -53,7 +53,7 @@ class Device:
 
 
 class UsersCode(ABC):
-    """A class that users extend. Unless it is registered, its objects are saved as functions are."""
+    """A class that users extend. An unregistered subclass is saved as a function is."""
 
     @abstractmethod
     def _behaviour(self) -> Any:

@@ -2,6 +2,7 @@
 
 import autograd.numpy as anp
 import numpy as np
+import pennylane as qml
 
 import pl_qnn as qnn
 
@@ -30,6 +31,16 @@ SHALLOW = qnn.DissipativeNetwork(
     [2, 2, 1], perceptron="shallow", shortcuts="hidden", random_state=0
 )
 
+
+def coupling(weights, wires):
+    qml.RX(weights[0], wires[0])
+    qml.CRY(2 * weights[1], wires[-2:])
+    qml.RZ(weights[0], wires[-1])
+
+
+OWN = qnn.DissipativeNetwork([2, 1], perceptron=coupling, weight_shape=2, random_state=0)
+QUTRITS = qnn.DissipativeNetwork([1, 1], levels=3, random_state=0)
+
 # name: (model, inputs, output)
 CASES = {
     "layer": (LAYER, ROWS, None),
@@ -37,6 +48,8 @@ CASES = {
     "kets": (DENSE, KETS, None),
     "density matrices": (DENSE, density_matrices(4, 2), None),
     "probabilities": (SHALLOW, KETS, "probabilities"),
+    "own perceptron": (OWN, KETS, None),
+    "qutrits": (QUTRITS, qnn.random_states(4, 1, random_state=0, levels=3), None),
 }
 
 

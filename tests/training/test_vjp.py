@@ -22,7 +22,7 @@ import pl_qnn as qnn
 @pytest.mark.parametrize("device", [None, "default.qubit"])
 def test_against_finite_differences(case, device, rng):
     model, X, output = CASES[case]
-    X = X[:2]
+    X, device = X[:2], device and ("default.qutrit" if case == "qutrits" else device)
     outputs, pull_back = model.vjp(X, output=output, device=device)
     np.testing.assert_allclose(outputs, outputs_of(model, X, output), atol=1e-12)
     d_outputs = noise_like(outputs, rng)
