@@ -94,7 +94,8 @@ def test_a_dense_network_that_is_broken_up_learns():
     weak = qml.NoiseModel(
         {op_eq(qml.CNOT): qml.noise.partial_wires(qml.DepolarizingChannel, 0.001)}
     )
-    trained = qnn.train(net, X, Y, device=backends(weak)[0], max_iter=30).model
+    with pytest.warns(UserWarning, match="gradient is off"):
+        trained = qnn.train(net, X, Y, device=backends(weak)[0], max_iter=30).model
     assert trained.fidelity(X, Y).min() > 0.999
 
 
@@ -148,8 +149,7 @@ def test_shots_scatter_about_the_exact_values():
 def test_a_model_that_matches_nothing_warns(device):
     backend = qnn.Backend(device, noise_model=qml.NoiseModel({op_eq(qml.Toffoli): damping}))
     with pytest.warns(UserWarning, match="matches no gate") as caught:
-    with pytest.warns(UserWarning, match="gradient is off"):
-            qnn.train(shallow([1, 1]), *gate_task(1, 1, seed=0), device=backend, max_iter=1)
+        qnn.train(shallow([1, 1]), *gate_task(1, 1, seed=0), device=backend, max_iter=1)
     assert len(caught) == 1
 
 
