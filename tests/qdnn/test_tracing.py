@@ -34,7 +34,8 @@ def plain(circuit, X, weights):
         gates = qml.tape.make_qscript(circuit)(row.copy(), weights.copy(), range(3)).operations
         return qml.tape.QuantumScript(gates, map(qml.expval, OBSERVABLES))
 
-    return np.array(qml.execute([*map(tape, X)], qml.device("default.qubit", wires=3, seed=0)))
+    device = qml.device("default.qubit", wires=3, seed=0)
+    return np.array(qml.execute([*map(tape, X)], device, interface=None))
 
 
 def assert_faithful(circuit, X, weights, *, by_inputs=True, **options):
