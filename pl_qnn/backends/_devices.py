@@ -111,9 +111,8 @@ def default_device(levels: int, *, noisy: bool) -> str:
 
 def wire_map(device: Any) -> dict[int, Any]:
     """From our wires ``0..n-1`` to the device's labels; empty if those are the same numbers."""
-    labels = getattr(device, "wires", None)
-    is_plain = labels is None or set(labels) == set(range(len(labels)))
-    return {} if is_plain else dict(enumerate(labels))
+    labels = getattr(device, "wires", None) or ()
+    return {} if set(labels) == set(range(len(labels))) else dict(enumerate(labels))
 
 
 class TrackerOf:

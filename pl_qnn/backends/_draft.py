@@ -30,6 +30,7 @@ class Draft(NamedTuple):
         """
         if len(scales) == 1:
             return [self.tape()]
+        repeats: list[list[Any]]
         if self.noisy is not None:
             pairs = list(zip(self.gates, self.noisy, strict=True))
             repeats = [_there_and_back(gate, ops) if len(ops) > 1 else [] for gate, ops in pairs]

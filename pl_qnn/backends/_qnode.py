@@ -21,7 +21,7 @@ def make_qnode(
     noise_model: Any,
     **options: Any,
 ) -> Any:
-    """``function`` acts on wires ``0..n_wires-1``. With ``reseed``, an object takes ``seed`` too."""
+    """``function`` acts on wires ``0..n_wires-1``. ``reseed`` seeds a device object too."""
     if isinstance(device, str):
         device = create(device, n_wires, seed)
     elif reseed:

@@ -209,7 +209,7 @@ class Runner:
         measurements, shots = tape.measurements, tape.shots.total_shots
         key = (shots is None, *map(id, measurements))
         if key not in self._plans:
-            groups = [(range(len(measurements)), ())]
+            groups: list[tuple[list[int], list[Any]]] = [(list(range(len(measurements))), [])]
             if self.noise:
                 groups = self.noise.on_measurements(measurements)
                 self._require_channels(op for _, ops in groups for op in ops)

@@ -109,7 +109,7 @@ class BraketProvider(Provider):
         standard = getattr(self._properties, "standardized", None)
         holders = [standard, *getattr(standard, "twoQubitProperties", {}).values()]
         gates = [
-            gate for each in holders for gate in getattr(each, "twoQubitGateFidelity", 0) or ()
+            gate for each in holders for gate in getattr(each, "twoQubitGateFidelity", ()) or ()
         ]
         if gates:
             return median(gate.fidelity for gate in gates)

@@ -106,7 +106,7 @@ class IbmProvider(Provider):
         return {"barrier", *self.device.compile_backend.operation_names}
 
     def _in_own_gates(self, circuit: Any) -> Any:
-        """A circuit on the chip's qubits, with gates that the chip lacks rewritten where they are."""
+        """A placed circuit, with the gates that the chip lacks rewritten on the same qubits."""
         if self._own_gates.issuperset(circuit.count_ops()):
             return circuit
         backend = self.device.compile_backend
@@ -183,7 +183,7 @@ def _folded(circuit: Any, scale: int) -> Any:
 
 
 def _inverse(gate: Any) -> list[Any]:
-    """In gates that the chip has. It has no inverse of ``sx``, and no ``rzz`` by a negative angle."""
+    """In the chip's gates, which hold no inverse of ``sx`` and no ``rzz`` by a negative angle."""
     if gate.name == "sx":
         return [RZGate(pi), gate, RZGate(pi)]
     if gate.name == "rzz":
