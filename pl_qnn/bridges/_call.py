@@ -88,9 +88,9 @@ class Call:
         """The outputs, or the wanted gradients, in NumPy."""
         arguments, d_outputs = self.split([_own_double(operand) for operand in operands])
         kept = self._kept[0]
-        if self.wanted is None or not (kept and _are_equal(kept[0], [self.by_row, *arguments])):
+        if self.wanted is None or not (kept and kept[0] == self._key(arguments)):
             outputs, pull_back = self.function.evaluate(arguments, self.by_row)
-            kept = self._kept[0] = [self.by_row, *arguments], pull_back
+            kept = self._kept[0] = self._key(arguments), pull_back
         if self.wanted is None:
             pairs = zip(outputs, self.function.outputs, strict=True)
             return [np.array(output, complex if row.is_complex else float) for output, row in pairs]
@@ -99,6 +99,9 @@ class Call:
             np.array(gradient if np.iscomplexobj(like) else np.real(gradient), like.dtype)
             for gradient, like in zip(gradients, self.select(arguments), strict=True)
         ]
+
+    def _key(self, arguments: Sequence[np.ndarray]) -> tuple[Any, ...]:
+        return self.by_row, [(array.shape, array.tobytes()) for array in arguments]
 
     def reference(self, *arguments: Any) -> tuple[Any, ...]:
         """The forward pass in the framework's own operations."""
@@ -162,7 +165,3 @@ def _own_double(array: Any) -> np.ndarray:
     """A copy, since the framework may reuse the memory before the backward pass."""
     array = np.asarray(array)
     return np.array(array, {"f": float, "V": float, "c": complex}.get(array.dtype.kind), order="C")
-
-
-def _are_equal(first: Sequence[Any], second: Sequence[Any]) -> bool:
-    return all(map(np.array_equal, first, second))

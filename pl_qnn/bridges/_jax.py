@@ -39,7 +39,7 @@ def _describe_results(*operands: Any, call: Call) -> list[Any]:
 
 def _run(call: Call, like: Sequence[Any], *operands: Any) -> tuple[np.ndarray, ...]:
     """A pass in NumPy. JAX's complex gradients are the conjugates of ours."""
-    arguments, d_outputs = call.split([np.asarray(operand) for operand in operands])
+    arguments, d_outputs = call.split(operands)
     results = call.run([*arguments, *(gradient.conj() for gradient in d_outputs)])
     if call.wanted is not None:
         results = [gradient.conj() for gradient in results]

@@ -457,3 +457,28 @@ def test_pennylane_s_device_suite(tmp_path):
     assert done.returncode == 0, done.stdout[-5000:]
     assert not re.search(r"\d (failed|error)", summary)
     assert int(re.search(r"(\d+) passed", summary)[1]) >= 300
+
+
+@pytest.mark.parametrize("options", [{"diff_method": "parameter-shift"}, {"shots": 10}])
+def test_what_parameter_shift_misses_is_warned_of_and_the_advice_works(options):
+    def gradient(gate, observable, **options):
+        def circuit(s):
+            gate(s[1])
+            return qml.expval(observable(s[0]))
+
+        qnode = qml.QNode(circuit, qml.device("qnn.batch", seed=0), **options)
+        return qml.grad(qnode)(qml.numpy.array([2.0, 0.7]))
+
+    gates = (lambda t: qml.exp(qml.Y(0), -0.5j * t)), (lambda t: qml.evolve(qml.Y(0), t / 2))
+    observables = (
+        lambda c: qml.Hermitian(c * np.diag([1.0, -1]), 0),
+        lambda c: qml.Hamiltonian([c], [qml.Z(0)]),
+    )
+    with pytest.warns(UserWarning, match="numbers in Exp"):
+        gradient(gates[0], observables[1], **options)
+    with pytest.warns(UserWarning, match="numbers in Hermitian"):
+        gradient(gates[1], observables[0], **options)
+    expected = [np.cos(0.7), -2 * np.sin(0.7)]
+    np.testing.assert_allclose(gradient(gates[0], observables[0]), expected)
+    shifted = gradient(gates[1], observables[1], diff_method="parameter-shift")
+    np.testing.assert_allclose(shifted, expected)

@@ -14,7 +14,12 @@ from pennylane.math import Interface
 
 from pl_qnn._checks import RandomState, check_random_state
 from pl_qnn.simulators._batch.device._execution import execute
-from pl_qnn.simulators._batch.device._preprocess import NAME, prepare, without_boxes
+from pl_qnn.simulators._batch.device._preprocess import (
+    NAME,
+    prepare,
+    warn_of_unshiftable,
+    without_boxes,
+)
 
 _OWN_METHODS = ("best", "adjoint", "backprop", "device")
 
@@ -95,6 +100,8 @@ class BatchDevice(Device):
             changes |= {"use_device_jacobian_product": False, "grad_on_execution": False}
         elif config.interface == Interface.AUTOGRAD:
             changes["convert_to_numpy"] = False  # execute does that in less time
+        if circuit is not None and config.gradient_method is qml.gradients.param_shift:
+            warn_of_unshiftable(circuit)
         return replace(config, **changes)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:

@@ -9,6 +9,7 @@ from pennylane.devices import default_qubit, preprocess
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 
+from pl_qnn._checks import warn
 from pl_qnn.circuits._gate import NAMED_GATES, PREPARATIONS, can_rebind, is_tensor, rebind
 from pl_qnn.circuits._lowering import MAX_MATRIX_WIRES, ROTATIONS
 
@@ -122,3 +123,18 @@ def _has_small_matrix(op: Any) -> bool:
         _MAX_TRAINED_WIRES if any(map(is_tensor, op.data)) else MAX_MATRIX_WIRES
     )
     return is_small or op.name == "QubitUnitary" or not op.has_decomposition
+
+
+def warn_of_unshiftable(tape: Any) -> None:
+    """PennyLane's parameter-shift rule gives zero for these, without a word."""
+    pending = [*tape.operations, *(each.obs for each in tape.measurements)]
+    while pending:
+        op = pending.pop()
+        if type(op) in (qml.Hermitian, qml.ops.Exp) and any(map(qml.math.requires_grad, op.data)):
+            warn(
+                "PennyLane's parameter-shift rule, which shots also use, gives a wrong gradient by "
+                f"the numbers in {op.name}. Use qml.Hamiltonian for qml.Hermitian and qml.evolve "
+                'for qml.exp, or use diff_method="best" without shots.'
+            )
+        elif isinstance(op, qml.ops.CompositeOp | qml.ops.SymbolicOp):
+            pending += getattr(op, "operands", None) or [op.base]
