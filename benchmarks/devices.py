@@ -82,7 +82,7 @@ def main() -> None:
     header = ["Optimizer", "Steps", "Circuits", "True fidelity on unseen states"]
     runs = (
         (
-            "Shift rule, Adam(0.05), 2 pairs a step",
+            "Shift rule, Adam(0.05), 2 pairs per step",
             3,
             {"optimizer": qnn.Adam(0.05), "max_iter": 60, "batch_size": 2},
         ),
