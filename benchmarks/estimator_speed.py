@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 import pl_qnn as qnn
 
@@ -70,6 +71,7 @@ def million_rows() -> Iterator[list[str]]:
 
 def main() -> None:
     warnings.filterwarnings("ignore", "Stochastic Optimizer", ConvergenceWarning)  # the MLP's
+    threadpool_limits(1, "blas")  # on matrices this small, threads can slow the MLP many times over
     print_table("A default fit on all rows", ["Data", "MLPClassifier", *KINDS], fit_times())
     if Path("/proc/self/status").exists():
         header = ["Estimator", "After 1 fit", "After 10", "After 50"]
