@@ -126,7 +126,8 @@ def test_early_stopping_keeps_the_best_model(classifier, rng):
 @pytest.mark.filterwarnings("error")
 def test_mini_batches_stop_by_themselves(classifier, task):
     X, y = task(classifier, 60)
-    assert classifier.set_params(batch_size=16).fit(X, y).stop_reason_ == "converged"
+    classifier.set_params(batch_size=16, max_iter=3000)  # the hybrid takes 400 to 1,300 steps
+    assert classifier.fit(X, y).stop_reason_ == "converged"
     assert classifier.score(X, y) > 0.9
 
 
