@@ -18,11 +18,15 @@ from pennylane.operation import Operation
 
 from pl_qnn._checks import check_integer
 from pl_qnn._errors import BadRow
-from pl_qnn.circuits import Circuit, Group, Lowering, Numbers, QuantumFunction, Tracer, cached
+from pl_qnn.circuits._circuit import Circuit, cached
 from pl_qnn.circuits._effect import probe_function
+from pl_qnn.circuits._expression import Numbers
+from pl_qnn.circuits._function import QuantumFunction
+from pl_qnn.circuits._lowering import Lowering
 from pl_qnn.circuits._shift_rules import has_rule, shifts
 from pl_qnn.circuits._signature import check_function, name_of
 from pl_qnn.circuits._trace import nudged
+from pl_qnn.circuits._tracer import Group, Tracer
 from pl_qnn.dissipative._architecture import Architecture, Site
 from pl_qnn.dissipative._perceptrons import GatesPullBack, Perceptrons, ShiftRule
 from pl_qnn.dissipative._product import GateProduct

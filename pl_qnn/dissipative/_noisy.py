@@ -11,8 +11,8 @@ from pl_qnn.backends._method import Method
 from pl_qnn.backends._noise import CircuitNoise, is_placed_by_runner, one_pass, refuse_noisy_qudits
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Numbers
 from pl_qnn.circuits._differences import derivative
+from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._trace import nudged
 from pl_qnn.dissipative._device_measurer import DeviceMeasurer, roles_of
 from pl_qnn.dissipative._layout import PlacedPerceptron

@@ -10,9 +10,13 @@ import pennylane as qml
 from pl_qnn._checks import warn
 from pl_qnn.backends._noise import Noiseless
 from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.circuits import Circuit, Numbers, QuantumFunction, Tracer, lower
+from pl_qnn.circuits._circuit import Circuit
+from pl_qnn.circuits._expression import Numbers
+from pl_qnn.circuits._function import QuantumFunction
 from pl_qnn.circuits._gate import Gate, Parameter
+from pl_qnn.circuits._lowering import lower
 from pl_qnn.circuits._shift_rules import Shift, shifts
+from pl_qnn.circuits._tracer import Tracer
 from pl_qnn.dissipative._layout import PlacedPerceptron
 from pl_qnn.dissipative._perceptrons import Perceptrons, ShiftRule
 from pl_qnn.simulators._pauli import as_matrices, as_numbers

@@ -9,9 +9,10 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits import Circuit, Numbers, cached, lower
+from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import Gate
-from pl_qnn.circuits._lowering import ROTATIONS
+from pl_qnn.circuits._lowering import ROTATIONS, lower
 from pl_qnn.simulators._channels import Isometry, LayerPlan
 from pl_qnn.states._algebra import dagger, rotations
 

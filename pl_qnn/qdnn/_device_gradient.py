@@ -10,7 +10,9 @@ from autograd import make_vjp
 from pl_qnn._memory import COMPLEX_BYTES, chunks
 from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Circuit, Numbers, lower
+from pl_qnn.circuits._circuit import Circuit
+from pl_qnn.circuits._expression import Numbers
+from pl_qnn.circuits._lowering import lower
 from pl_qnn.circuits._shift_rules import ket_gradient
 from pl_qnn.qdnn._measured import run_measured
 from pl_qnn.qdnn._simulated import Outcome

@@ -11,9 +11,11 @@ from pennylane.operation import Operator
 from pl_qnn._errors import BadRow
 from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Circuit, Group, Numbers, QuantumFunction, Tracer
-from pl_qnn.circuits._function import OUTSIDE_DOMAIN
+from pl_qnn.circuits._circuit import Circuit
+from pl_qnn.circuits._expression import Numbers
+from pl_qnn.circuits._function import OUTSIDE_DOMAIN, QuantumFunction
 from pl_qnn.circuits._trace import nudged
+from pl_qnn.circuits._tracer import Group, Tracer
 from pl_qnn.qdnn._device_gradient import run_differentiable
 from pl_qnn.qdnn._measured import run_measured
 from pl_qnn.qdnn._noisy import run_noisy

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.circuits import QuantumFunction
 from pl_qnn.circuits._effect import probe_function
+from pl_qnn.circuits._function import QuantumFunction
 from pl_qnn.circuits._signature import ARGUMENTS, check_function, name_of
 from pl_qnn.simulators._batch import require_kets
 from pl_qnn.templates import DataReuploading, QDNNAnsatz, QDNNEncoder

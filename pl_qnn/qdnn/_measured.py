@@ -12,8 +12,10 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Circuit, Lowering, Numbers, cached
+from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import Gate
+from pl_qnn.circuits._lowering import Lowering
 from pl_qnn.circuits._shift_rules import Shift, has_rule, shifts
 from pl_qnn.qdnn._simulated import Outcome, count_settings
 

@@ -18,9 +18,11 @@ from pl_qnn.backends._noise import is_placed_by_runner, one_pass
 from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._noise_preparation import NoisyPreparation
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Circuit, Numbers, lower
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._differences import derivative
+from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import PREPARATIONS, rebind
+from pl_qnn.circuits._lowering import lower
 from pl_qnn.circuits._shift_rules import ket_gradient, shifts
 from pl_qnn.qdnn._noisy_circuit import NoisyLayerCircuit, NoisyReadout, Variant
 from pl_qnn.simulators._pauli import require_paulis

@@ -14,8 +14,9 @@ from pl_qnn.backends._noise_placement import NoisePlacement
 from pl_qnn.backends._noise_preparation import Ends, NoisyPreparation
 from pl_qnn.backends._readout import SettingEnding
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Lowering, Numbers
+from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import rebind
+from pl_qnn.circuits._lowering import Lowering
 from pl_qnn.simulators._batch import measurement_settings
 from pl_qnn.simulators._pauli import (
     NoisyStep,

@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_qnn.circuits import QuantumFunction
+from pl_qnn.circuits._function import QuantumFunction
 from pl_qnn.circuits._gate import rebind
 from pl_qnn.qdnn._functions import template_of
 

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits import Circuit, Lowering, Numbers, cached, lower
-from pl_qnn.circuits._lowering import is_wanted
+from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._expression import Numbers
+from pl_qnn.circuits._lowering import Lowering, is_wanted, lower
 from pl_qnn.circuits._shift_rules import ket_gradient, shifts
 from pl_qnn.simulators._batch import Program, is_native, measurement_settings, require_kets
 

@@ -9,7 +9,7 @@ import pennylane as qml
 from scipy import sparse
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits import Circuit
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._gate import Gate
 from pl_qnn.simulators._batch._terms import expand
 from pl_qnn.simulators._pauli._basis import PAULIS, to_paulis, transfer_matrix

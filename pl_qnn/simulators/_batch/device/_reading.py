@@ -11,7 +11,7 @@ import numpy as np
 import pennylane as qml
 from autograd.tracer import getval, isbox
 
-from pl_qnn.circuits import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit, cached
 from pl_qnn.circuits._gate import Gate, Parameter, count_axes, is_tensor, takes_complex
 from pl_qnn.circuits._lowering import ROTATIONS
 

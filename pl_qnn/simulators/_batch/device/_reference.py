@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.ops.qubit.attributes import supports_broadcasting
 
-from pl_qnn.circuits import Circuit
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._gate import PREPARATIONS
 
 

@@ -17,8 +17,10 @@ from pennylane.measurements import ExpectationMP, ProbabilityMP, SampleMP, State
 from pennylane.tape import QuantumScript
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits import Circuit, Numbers, cached, lower
+from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import spell
+from pl_qnn.circuits._lowering import lower
 from pl_qnn.simulators._batch._simulator import BatchInputs, BatchSimulator, Evolved, Gradient
 from pl_qnn.simulators._batch._tables import from_blocks, to_blocks
 from pl_qnn.simulators._batch._terms import expand
