@@ -1,6 +1,6 @@
 """
-A quantum layer after a convolutional network, in PyTorch
-=========================================================
+Put a quantum layer in a PyTorch network
+========================================
 
 An image has more pixels than a small circuit has angles. A common answer is to let a convolutional
 network shrink it first. Here we tell ten handwritten digits apart that way, and train both parts
