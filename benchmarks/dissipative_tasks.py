@@ -47,7 +47,7 @@ def correcting(rng: np.random.Generator) -> dict[str, float]:
     }
 
 
-def graph(rng: np.random.Generator) -> dict[str, float]:
+def graph(rng: np.random.Generator, edge_weight: float = 0.25) -> dict[str, float]:
     inputs = qnn.random_states(10, 3, random_state=rng)
     targets = np.array([[9 - i, i] for i in range(10)], dtype=float)
     targets /= np.linalg.norm(targets, axis=1, keepdims=True)
@@ -57,7 +57,8 @@ def graph(rng: np.random.Generator) -> dict[str, float]:
     def loss(outputs: Any, labels: np.ndarray) -> Any:
         fidelities = anp.real(anp.einsum("ni,nij,nj->n", labels.conj(), outputs, labels))
         steps = outputs[1:] - outputs[:-1]
-        return 1 - anp.sum(fidelities) / 3 + 0.5 * anp.real(anp.sum(steps * anp.conj(steps)))
+        roughness = anp.real(anp.sum(steps * anp.conj(steps)))
+        return 1 - anp.sum(fidelities) / 3 + edge_weight * roughness
 
     net = qnn.DissipativeNetwork([3, 1], random_state=rng)
     models = {

@@ -29,7 +29,7 @@ def main() -> None:
     failed = []
     for name in arguments.names or [name for name in scripts if not name.endswith("_tuning")]:
         print(f"\n# {name}", flush=True)
-        takes_data = arguments.data and name.endswith(("_accuracy", "_tuning"))
+        takes_data = arguments.data and name.endswith(("_accuracy", "estimator_tuning"))
         command = [
             sys.executable,
             scripts[name],

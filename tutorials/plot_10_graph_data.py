@@ -48,7 +48,7 @@ plt.show()
 # .. math::
 #
 #    L = 1 - \frac13 \sum_{i \text{ labelled}} \langle\phi_i|\rho_i|\phi_i\rangle
-#        + \frac12 \sum_i \operatorname{tr}\left[(\rho_{i+1} - \rho_i)^2\right].
+#        + \frac14 \sum_i \operatorname{tr}\left[(\rho_{i+1} - \rho_i)^2\right].
 #
 # It relates samples to each other, so it is a :class:`~pl_qnn.BatchLoss`, which gets all outputs at
 # once and in order. An unlabelled vertex has a row of zeros as its label.
@@ -57,7 +57,7 @@ plt.show()
 def graph_loss(outputs, labels):
     fidelities = anp.real(anp.einsum("ni,nij,nj->n", labels.conj(), outputs, labels))
     steps = outputs[1:] - outputs[:-1]
-    return 1 - anp.sum(fidelities) / 3 + 0.5 * anp.real(anp.sum(steps * anp.conj(steps)))
+    return 1 - anp.sum(fidelities) / 3 + 0.25 * anp.real(anp.sum(steps * anp.conj(steps)))
 
 
 net = qnn.DissipativeNetwork([3, 1], random_state=rng)
