@@ -1,5 +1,6 @@
 """A noisy step against a noiseless one, and against ``default.mixed`` under JAX."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -14,6 +15,7 @@ from pennylane.noise import op_eq, op_in, partial_wires
 import pl_qnn as qnn
 
 jax.config.update("jax_enable_x64", True)
+warnings.filterwarnings("ignore", "The noise_model breaks dense")  # the last row shows its cost
 
 STEPS = 20
 DEPOLARISE = partial_wires(qml.DepolarizingChannel, 0.01)

@@ -3,6 +3,7 @@
 import resource
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -15,6 +16,7 @@ from _measure import best_time, milliseconds, print_table
 import pl_qnn as qnn
 
 CAP = 8 * 10**9
+warnings.filterwarnings("ignore", "Training stalled")  # only the cost of the steps matters here
 
 
 def dissipative(samples: int = 1000, depth: int = 1, steps: int = 20, mixed: bool = False) -> Any:
