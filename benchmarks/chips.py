@@ -9,6 +9,7 @@ import numpy as np
 import pennylane as qml
 from _measure import print_table
 from devices import gate_task, spread
+from scipy.stats import sem
 from sklearn.datasets import load_iris
 from sklearn.metrics import r2_score
 from sklearn.model_selection import train_test_split
@@ -131,7 +132,7 @@ def noise_aware(name: str, task: Callable[[np.random.Generator], Task], noisy: A
         )
     columns = np.transpose(scores)
     gains = columns[3] - columns[2]
-    gain = f"{gains.mean():+.3f} ± {gains.std(ddof=1) / np.sqrt(len(gains)):.3f}"
+    gain = f"{gains.mean():+.3f} ± {sem(gains):.3f}"
     return [name, *(f"{column.mean():.3f}" for column in columns), gain]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from _measure import print_table
 from dissipative_tasks import graph
+from scipy.stats import sem
 
 SEEDS = range(100, 160)
 WEIGHTS = (0.5, 0.03, 0.1, 0.25, 1.0)  # the others are compared with the first
@@ -18,8 +19,7 @@ def rows() -> Iterator[list[str]]:
         ]
     )
     for weight, score, gain in zip(WEIGHTS, scores, scores - scores[0], strict=True):
-        error = gain.std() / np.sqrt(len(SEEDS))
-        yield [str(weight), f"{score.mean():.3f}", f"{gain.mean():+.4f} ± {error:.4f}"]
+        yield [str(weight), f"{score.mean():.3f}", f"{gain.mean():+.4f} ± {sem(gain):.4f}"]
 
 
 if __name__ == "__main__":

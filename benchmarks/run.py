@@ -9,6 +9,7 @@ from pathlib import Path
 from _measure import print_machine
 
 FOLDER = Path(__file__).parent
+READ_DATA = ("estimator_accuracy", "estimator_tuning", "mnist_accuracy")
 # Some machines set these for old builds of OpenBLAS. They would slow the peers' matrix products.
 SLOW_SETTINGS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
@@ -29,7 +30,7 @@ def main() -> None:
     failed = []
     for name in arguments.names or [name for name in scripts if not name.endswith("_tuning")]:
         print(f"\n# {name}", flush=True)
-        takes_data = arguments.data and name.endswith(("_accuracy", "estimator_tuning"))
+        takes_data = arguments.data and name in READ_DATA
         command = [
             sys.executable,
             scripts[name],
