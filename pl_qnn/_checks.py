@@ -3,11 +3,13 @@
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from math import inf, isfinite
 from numbers import Integral, Real
 from pathlib import Path
+from threading import get_ident
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -139,6 +141,34 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pl_qnn."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+class _InThread:
+    """Stands for the pattern of a warning filter, and matches every warning of one thread."""
+
+    def __init__(self) -> None:
+        self._thread = get_ident()
+
+    def match(self, message: str) -> bool:
+        return get_ident() == self._thread
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Ignore the warnings of this thread.
+
+    ``warnings.catch_warnings`` would silence other threads too, and for good if two overlap.
+    """
+    rule: Any = ("ignore", _InThread(), Warning, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, rule)
+    try:
+        yield
+    finally:
+        current: Any = warnings.filters  # another thread may have made a copy meanwhile
+        for each in (filters, current):
+            with suppress(ValueError):
+                each.remove(rule)
 
 
 def is_qobj(value: Any) -> bool:

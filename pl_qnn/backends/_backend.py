@@ -15,10 +15,13 @@ from pl_qnn._checks import (
 )
 from pl_qnn.backends._devices import check_device, portable
 from pl_qnn.backends._mitigation import METHODS
+from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 
 
+@register("Backend", in_files=False)
 @dataclass(frozen=True, repr=False, eq=False)
-class Backend:
+class Backend(Described):
     """A device with options. It goes wherever ``device=`` does.
 
     Parameters
@@ -135,8 +138,9 @@ class Backend:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Backend":
         return self  # immutable, and a copy of a device would lose its tracker or its session
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"device": portable(self.device)}
+    def _describe(self) -> dict[str, Any]:
+        options = {field.name: getattr(self, field.name) for field in fields(self)}
+        return options | {"device": portable(self.device)}
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -1,7 +1,6 @@
 """``DissipativeNetwork``: the public face of the family."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import chain
 from typing import Any, Self
 
@@ -297,8 +296,7 @@ class DissipativeNetwork(NetworkModel):
 
         The weights sum to 1. Without shortcuts there is one path.
         """
-        parts = self._architecture, self._perceptrons, self._parameters
-        return [(weight, Path(*parts, hops)) for weight, hops in list_paths(self._architecture)]
+        return [(weight, Path(self, hops)) for weight, hops in list_paths(self._architecture)]
 
     def __repr__(self) -> str:
         arguments = [str(list(self.widths))]
@@ -311,9 +309,6 @@ class DissipativeNetwork(NetworkModel):
         if self.levels != 2:
             arguments.append(f"levels={self.levels}")
         return f"DissipativeNetwork({', '.join(arguments)})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(self._restore, **self._describe()), ()
 
     def _check_unitaries(self, unitaries: Any, init: str) -> Arrays:
         if init != "random":

@@ -1,5 +1,6 @@
 """One plain circuit of a network."""
 
+from functools import partial
 from typing import Any
 
 import pennylane as qml
@@ -9,30 +10,24 @@ from pl_qnn.backends._noise import refuse_noisy_qudits
 from pl_qnn.backends._openqasm import to_openqasm
 from pl_qnn.backends._preparation import prepare
 from pl_qnn.backends._runner import Runner
-from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._gate_sets import GATE_SETS
 from pl_qnn.dissipative._layout import Hops, WireLayout
-from pl_qnn.dissipative._perceptrons import Perceptrons
+from pl_qnn.dissipative._model import NetworkModel
 from pl_qnn.states._validation import check_states
-from pl_qnn.training._objective import Arrays
+from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 
 
-class Path:
+@register("Path", in_files=False)
+class Path(Described):
     """A way through a network that takes, or passes by, each shortcut: one plain circuit.
 
     Only :meth:`pl_qnn.DissipativeNetwork.paths` makes them. In the ``repr``, ``->`` is a layer of
     perceptrons and ``~>`` a shortcut.
     """
 
-    def __init__(
-        self,
-        _architecture: Architecture,
-        _perceptrons: Perceptrons,
-        _parameters: Arrays,
-        _hops: Hops,
-    ) -> None:
-        self._architecture, self._perceptrons = _architecture, _perceptrons
-        self._parameters, self._hops = _parameters, _hops
+    def __init__(self, _network: NetworkModel, _hops: Hops) -> None:
+        self._network, self._hops = _network, _hops
 
     def __repr__(self) -> str:
         hops = "".join(f" {'~>' if cut else '->'} {layer}" for layer, cut in self._hops)
@@ -42,29 +37,32 @@ class Path:
         self, device: Any = None, *, shots: int | None = None, random_state: RandomState = None
     ) -> Any:
         """The path as a QNode; see :meth:`DissipativeNetwork.qnode`."""
-        runner, levels = Runner(device, shots, random_state), self._architecture.levels
+        runner, levels = Runner(device, shots, random_state), self._network._architecture.levels
         refuse_noisy_qudits(runner, levels)
         runner.require_levels(levels)
-        layout, inputs, outputs = self._lay_out(runner.qnode_reset, runner.noise is not None)
+        reset, noisy = runner.qnode_reset, runner.noise is not None
+        circuit = partial(self._apply, reset, noisy)
+        circuit.__name__ = "circuit"  # type: ignore[attr-defined]
+        return runner.qnode(circuit, self._lay_out(reset)[0].n_wires, **runner.options)
 
-        def circuit(ket: Any) -> Any:
-            GATE_SETS[levels].start(_checked(ket, len(inputs), levels), inputs)
-            for wire in layout.late_wires(inputs):
-                layout.own(qml.Identity(wire))
-            list(layout.operations(self._parameters))
-            return qml.probs(wires=outputs)
-
-        return runner.qnode(circuit, layout.n_wires, **runner.options)
+    def _apply(self, reset: str, noisy: bool, ket: Any) -> Any:
+        """The quantum function of the QNode. As a method, it can be pickled."""
+        layout, inputs, outputs = self._lay_out(reset, noisy)
+        GATE_SETS[layout.levels].start(_checked(ket, len(inputs), layout.levels), inputs)
+        for wire in layout.late_wires(inputs):
+            layout.own(qml.Identity(wire))
+        list(layout.operations(self._network._parameters))
+        return qml.probs(wires=outputs)
 
     def to_openqasm(self, state: Any = None, *, version: int = 2) -> str:
         """The path as OpenQASM; see :meth:`DissipativeNetwork.to_openqasm`."""
-        if (levels := self._architecture.levels) != 2:
+        if (levels := self._network._architecture.levels) != 2:
             raise ValueError(
                 f"OpenQASM describes qubits only, and this network has levels={levels}."
             )
         layout, inputs, outputs = self._lay_out("measure")
         with qml.QueuingManager.stop_recording():
-            operations = list(layout.operations(self._parameters))
+            operations = list(layout.operations(self._network._parameters))
             if state is not None:
                 kets = check_states("state", state, len(inputs)).states
                 if kets.shape[:-1] != (1,):
@@ -73,8 +71,8 @@ class Path:
             return to_openqasm(operations, layout.n_wires, outputs, version)
 
     def _lay_out(self, reset: str, noisy: bool = False) -> tuple[WireLayout, list[int], list[int]]:
-        layout = WireLayout(self._architecture, self._perceptrons, reset, noisy)
-        inputs = layout.take(self._architecture.widths[0])
+        layout = WireLayout(self._network._architecture, self._network._perceptrons, reset, noisy)
+        inputs = layout.take(self._network._architecture.widths[0])
         return layout, inputs, layout.follow(self._hops, inputs)
 
 

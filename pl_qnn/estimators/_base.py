@@ -23,7 +23,8 @@ from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._migration import migrate
 from pl_qnn.estimators._penalty import Penalty
 from pl_qnn.estimators._stopping import Stopping, levelled_off, past_best
-from pl_qnn.storage._codec import Device, outline
+from pl_qnn.storage._codec import outline
+from pl_qnn.storage._pickles import Described
 from pl_qnn.training import Adam, StopReason, TrainingResult
 from pl_qnn.training._checkpoint import CheckpointFile
 from pl_qnn.training._loop import optimise
@@ -44,7 +45,7 @@ _Choice = TypeVar("_Choice")
 
 # scikit-learn reads an estimator's parameters from its __init__, which the dataclass writes.
 @dataclass(kw_only=True, repr=False, eq=False)
-class Estimator(BaseEstimator, ABC):
+class Estimator(Described, BaseEstimator, ABC):
     """Trains as :func:`train` does. A subclass supplies the data, the model and the loss."""
 
     max_iter: int = 1000
@@ -61,6 +62,8 @@ class Estimator(BaseEstimator, ABC):
     device: Any = None
     shots: int | None = None
     random_state: RandomState = None
+
+    _pickled_beside = ("callback",)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Train on ``X`` and ``y``. Ctrl-C keeps the best model so far.
@@ -297,13 +300,10 @@ class Estimator(BaseEstimator, ABC):
         twin = copy.copy(self).set_params(device=None)
         return BaseEstimator.__sklearn_clone__(twin).set_params(device=self.device)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"device": portable(self.device)}
-
     def _describe(self) -> dict[str, Any]:
         parameters = {field.name: getattr(self, field.name) for field in fields(self)}
         fitted = {name: value for name, value in vars(self).items() if name in _FITTED}
-        parameters |= {"device": Device(self.device), "callback": None}
+        parameters |= {"device": portable(self.device), "callback": None}
         changed = _settings.changed(self) if self.__sklearn_is_fitted__() else []
         return {"parameters": parameters, "fitted": fitted, "changed": changed}
 

@@ -15,6 +15,7 @@ from pl_qnn._checks import check_option
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.estimators._data import Data
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 
 Encoding: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
@@ -25,7 +26,7 @@ _ROUNDING = 1e-9
 
 @register("AmplitudeEncoding")
 @dataclass(frozen=True, eq=False)
-class AmplitudeEncoding:
+class AmplitudeEncoding(Described):
     """``n_copies`` of the normalised ket ``(1, features @ axes)``, packed into ``n_qubits``.
 
     A network is linear in the density matrix, so from ``m`` copies it can form polynomials of
@@ -78,7 +79,7 @@ class AmplitudeEncoding:
 
 @register("AngleEncoding")
 @dataclass(frozen=True, eq=False)
-class AngleEncoding:
+class AngleEncoding(Described):
     """The product state with qubit ``j`` in ``RY(pi / 2 + features @ axes[:, j]) |0>``."""
 
     axes: np.ndarray  # (feature, qubit)
@@ -100,9 +101,6 @@ class AngleEncoding:
             qubit = np.column_stack([np.cos(half), np.sin(half)])
             kets = (kets[:, :, None] * qubit[:, None, :]).reshape(len(features), -1)
         return kets
-
-    def _describe(self) -> dict[str, Any]:
-        return vars(self)
 
 
 _ENCODINGS: dict[str, Any] = {"amplitude": AmplitudeEncoding, "angle": AngleEncoding}

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from math import prod
@@ -249,6 +250,7 @@ def _with_circuits(
 ) -> dict[str, Any]:
     """The parameters, with those that hold PennyLane objects converted to or from plain data."""
     converted = {role: function(parameters[role]) for role in ("encoder", "ansatz")}
-    if not isinstance(parameters["observables"], str | None):
-        converted["observables"] = [observable(each) for each in parameters["observables"]]
+    if isinstance(parameters["observables"], list | tuple):
+        with suppress(TypeError, ValueError):  # bad ones stay as they are, for fit to refuse
+            converted["observables"] = [observable(each) for each in parameters["observables"]]
     return parameters | converted

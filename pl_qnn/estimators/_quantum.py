@@ -18,6 +18,7 @@ from pl_qnn.estimators._rule import Rule
 from pl_qnn.qdnn import QuantumLayer
 from pl_qnn.qdnn._observables import check_observables
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 
 _PER_BLOCK = 3  # rotations on each qubit
 _REPEATS = 3  # of each feature, if there is room
@@ -38,7 +39,7 @@ def default_depth(n_qubits: int, data: Data, n_samples: float, rule: Rule) -> in
 
 @register("Projection")
 @dataclass(frozen=True, eq=False)
-class Projection:
+class Projection(Described):
     """The coordinates of a row along the principal axes of the training rows."""
 
     centre: np.ndarray
@@ -59,9 +60,6 @@ class Projection:
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         return (features - self.centre) @ self.axes
-
-    def _describe(self) -> dict[str, Any]:
-        return vars(self)
 
 
 def started(

@@ -9,6 +9,7 @@ from sklearn.preprocessing import StandardScaler
 
 from pl_qnn._checks import check_option, warn
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 from pl_qnn.storage._probes import attempt, difference, probe_rows
 
 _NORMAL_MEDIAN_DEVIATION = 0.6745  # in standard deviations
@@ -18,7 +19,7 @@ _LEAST_UNIT = 0.5  # so that a column which is seldom anything but zero is not b
 
 @register("Scaling")
 @dataclass(frozen=True, eq=False)
-class Scaling:
+class Scaling(Described):
     """``(table - centre) / unit``."""
 
     centre: np.ndarray
@@ -38,13 +39,10 @@ class Scaling:
         """The table in its own units."""
         return table * self.unit + self.centre
 
-    def _describe(self) -> dict[str, Any]:
-        return vars(self)
-
 
 @register("RobustScaling")
 @dataclass(frozen=True, eq=False)
-class RobustScaling:
+class RobustScaling(Described):
     """``arcsinh`` between two scalings: linear near the median, and logarithmic far from it.
 
     Angles wrap around, and one large entry of a ket drowns the others, so outliers do a circuit
@@ -69,9 +67,6 @@ class RobustScaling:
         """The scaled table, in double precision."""
         scaled = self.outer.apply(np.arcsinh(self.inner.apply(table)))
         return scaled if self.kept is None else np.where(self.kept, table, scaled)
-
-    def _describe(self) -> dict[str, Any]:
-        return vars(self)
 
 
 def fit_scaling(method: Any, table: np.ndarray, weights: np.ndarray) -> Scaling | RobustScaling:

@@ -30,15 +30,6 @@ class Layer(Feedforward):
         """The weights, then the bias if there is one. The arrays are read-only."""
         return list(self._parameters)
 
-    def __copy__(self) -> Self:
-        layer = object.__new__(type(self))
-        vars(layer).update(vars(self))
-        return layer
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._parameters = [read_only(array) for array in self._parameters]
-
     def _with_parameters(self, arrays: Arrays) -> Self:
         layer = copy(self)
         layer._parameters = [read_only(array) for array in arrays]

@@ -29,14 +29,14 @@ from pl_qnn.simulators._pauli import require_paulis
 from pl_qnn.states import random_states
 
 if TYPE_CHECKING:
-    from pl_qnn.qdnn._engine import Engine, Execute
+    from pl_qnn.qdnn._layer_tracer import Execute, LayerTracer
 
 _Measure: TypeAlias = Callable[[Iterable[Variant], tuple[int, int]], Iterator[np.ndarray]]
 _CIRCUITS_KEPT = 256
 
 
 def run_noisy(
-    engine: "Engine", inputs: np.ndarray, weights: np.ndarray, runner: Any, plain: "Execute"
+    engine: "LayerTracer", inputs: np.ndarray, weights: np.ndarray, runner: Any, plain: "Execute"
 ) -> Any:
     """``engine.run`` for a runner that has a noise model. ``plain`` runs gates that lack theirs."""
     with one_pass(runner):
@@ -57,7 +57,7 @@ def require_room_for_noise(runner: Runner, n_wires: int, gradients: bool) -> Non
 class _NoisyLayer:
     """What is kept of one layer under one noise model."""
 
-    def __init__(self, engine: "Engine", placement: NoisePlacement) -> None:
+    def __init__(self, engine: "LayerTracer", placement: NoisePlacement) -> None:
         self._placement, self._readout = placement, NoisyReadout(engine.observables, placement)
         self.matched = self._readout.matched
         functions = [

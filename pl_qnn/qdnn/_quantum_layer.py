@@ -16,8 +16,8 @@ from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits._effect import probe_function
 from pl_qnn.circuits._signature import check_function, name_of
 from pl_qnn.qdnn import _functions, _observables
-from pl_qnn.qdnn._engine import Engine
 from pl_qnn.qdnn._layer import Layer
+from pl_qnn.qdnn._layer_tracer import LayerTracer
 from pl_qnn.qdnn._qnode import apply_in_qnode, check_tensor
 from pl_qnn.simulators._batch import beats_lightning
 from pl_qnn.storage._codec import register
@@ -130,7 +130,7 @@ class QuantumLayer(Layer):
         ]
         for function in functions:
             _functions.check_fit(function, weights)
-        self._engine = Engine(functions, self._observables, self._n_qubits)
+        self._engine = LayerTracer(functions, self._observables, self._n_qubits)
 
     @property
     def n_qubits(self) -> int:

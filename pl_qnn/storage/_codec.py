@@ -1,9 +1,10 @@
 """Turning objects into JSON and arrays, and back, without running or importing anything named.
 
-A class joins with :func:`register` and a method ``_describe()`` that returns a dict. It is rebuilt
-by ``cls._restore(**description)`` if it has that method, and by ``cls(**description)`` otherwise.
+A subclass of ``Described`` joins with :func:`register`, and its ``_describe()`` returns a dict. It
+is rebuilt by ``cls._restore(**description)`` if it has that method, or by ``cls(**description)``.
 A description may hold JSON values, tuples, dicts, complex numbers, arrays, random generators,
-registered objects, a :class:`Device`, and users' functions, of which only the name is kept.
+registered objects, and users' functions, of which only the name is kept. Under the key
+``"device"`` it may hold any device.
 
 Two further methods are optional. ``_probe()`` returns, by role, what the object's functions give
 on probes; it is saved, and must come out the same on loading. The static ``_count_parts(
@@ -37,19 +38,13 @@ _BIT_GENERATORS = {
 }
 _CLASSES: dict[str, type] = {}
 _NAMES: dict[type, str] = {}
+_ONLY_IN_PICKLES: set[type] = set()
 
 Class = TypeVar("Class", bound=type)
 
 
 class Unfit(ValueError):
     """A file is whole, but cannot be opened as asked. The message says why."""
-
-
-@dataclass(frozen=True)
-class Device:
-    """Marks a ``device`` argument. Only a built-in simulator's name is ever written."""
-
-    value: Any
 
 
 class UsersCode(ABC):
@@ -60,19 +55,35 @@ class UsersCode(ABC):
         """What it does on probes, or ``None`` if it takes none of them."""
 
 
-def register(name: str) -> Callable[[Class], Class]:
-    """Let a class be saved under ``name``, which then belongs to the file format for ever."""
+def register(name: str, *, in_files: bool = True) -> Callable[[Class], Class]:
+    """Let a class be stored under ``name``, which then belongs to the file format for ever.
+
+    Without ``in_files`` it can only be pickled, because it may hold a device or an exception.
+    """
 
     def add(cls: Class) -> Class:
         _CLASSES[name], _NAMES[cls] = cls, name
+        if not in_files:
+            _ONLY_IN_PICKLES.add(cls)
         return cls
 
     return add
 
 
 def is_registered(value: Any) -> bool:
-    """Whether ``value`` is an object that describes itself."""
-    return type(value) in _NAMES
+    """Whether ``value`` is an object that a file can hold."""
+    return type(value) in _NAMES and type(value) not in _ONLY_IN_PICKLES
+
+
+def registered_name(cls: type) -> str | None:
+    """The name under which this very class is stored, if it has one."""
+    return _NAMES.get(cls)
+
+
+def restore(name: str, description: dict[str, Any]) -> Any:
+    """The object of the class with this registered name that has this description."""
+    cls = _CLASSES[name]
+    return getattr(cls, "_restore", cls)(**description)
 
 
 def outline(value: Any) -> Any:
@@ -128,6 +139,9 @@ class Encoder:
 
     def encode(self, value: Any, role: str = "") -> Any:
         """Return JSON for ``value``. ``role`` is the key under which it was found."""
+        if role == "device":  # only a built-in simulator's name is ever written
+            kept = value is None or (isinstance(value, str) and value in SIMULATORS)
+            return {"device": value if kept else "other"}
         if isinstance(value, np.generic):
             value = value.item()
         match value:
@@ -155,9 +169,6 @@ class Encoder:
                 return {"generator": self.encode(value.bit_generator.state)}
             case np.random.RandomState():
                 return {"random_state": self.encode(value.get_state(legacy=False))}
-            case Device(device):
-                kept = device is None or (isinstance(device, str) and device in SIMULATORS)
-                return {"device": device if kept else "other"}
         if is_registered(value):
             body = [_NAMES[type(value)], self.encode(value._describe())]
             return {"object": body + self._probes_of(value)}
@@ -233,7 +244,7 @@ class Decoder:
                 return self.functions[body]
             case "code":
                 return self._users_code(*self.decode(body))
-            case "object" if body[0] in _CLASSES:
+            case "object" if body[0] in _CLASSES and _CLASSES[body[0]] not in _ONLY_IN_PICKLES:
                 return self._restore(_CLASSES[body[0]], *self.decode(body[1:]))
         raise ValueError(f"unknown kind of value {str(node)[:60]}")
 
@@ -245,7 +256,7 @@ class Decoder:
                 f"declares a {cls.__name__} of a size that no real model has. If you trust it, "
                 "pass a larger max_bytes to qnn.load."
             )
-        restored = getattr(cls, "_restore", cls)(**description)
+        restored = restore(_NAMES[cls], description)
         if probes and (role := difference(probes, _probe(restored))):
             raise _another(role)
         return restored

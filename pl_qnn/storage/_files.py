@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from pl_qnn._checks import check_integer, check_writable
-from pl_qnn.storage._archive import MAX_BYTES, damaged, read_archive, write_archive
-from pl_qnn.storage._codec import Decoder, Encoder, Unfit, is_registered
+from pl_qnn.storage._archive import FORMAT, MAX_BYTES, damaged, read_archive, write_archive
+from pl_qnn.storage._codec import Decoder, Encoder, Unfit, is_registered, restore
 
 _BYTES_PER_PART = 10_000  # generous for a gate, so that max_bytes bounds the time of a load too
 
@@ -47,7 +47,7 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | dict[str, Any],
     device: Any = None,
     *,
     functions: Mapping[str, Callable[..., Any]] | None = None,
@@ -58,6 +58,8 @@ def load(
     Parameters
     ----------
     path : path
+        The file. A pickle of a model or an estimator calls this function too, and passes the
+        object's description here.
     device : str, device or Backend, optional
         Where a loaded estimator runs. Needed if it was saved with anything but the name of a
         built-in simulator. Models hold no device: they take one in each call.
@@ -78,6 +80,8 @@ def load(
         If the file is cut off, damaged, foreign, too large or from a newer version, or if a
         function differs from the saved one. The message says which.
     """
+    if isinstance(path, dict):
+        return _from_pickle(path)
     path = Path(path)
     if functions is not None and not isinstance(functions, Mapping):
         raise TypeError(f"functions must be a dict from names to functions; got {functions!r}.")
@@ -105,3 +109,22 @@ def load(
         f"{path} uses your own functions, and files hold no code: {roles}. Give them again, as in "
         f"qnn.load(path, functions={{{example}}})."
     )
+
+
+def _from_pickle(content: dict[str, Any]) -> Any:
+    if content.keys() != {"format", "object", "subclass"}:
+        raise TypeError("path must be the path of a file; got a dict.")
+    if content["format"] > FORMAT:
+        raise ValueError(
+            f"This pickle was written by a newer pl_qnn in format {content['format']}; this "
+            f"version reads up to format {FORMAT}. Upgrade pl-qnn to open it."
+        )
+    restored = restore(*content["object"])
+    if content["subclass"] is None:
+        return restored
+    users_own = object.__new__(content["subclass"])
+    vars(users_own).update(vars(restored))
+    return users_own
+
+
+load.__module__ = "pl_qnn"  # pickles name it by this path, which is public and so never changes

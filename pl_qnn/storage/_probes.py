@@ -4,11 +4,12 @@ A *probe* is a fixed input. All comparisons have a tolerance, since another mach
 differently. The probes belong to the file format: a change to them needs a new format version.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+from pl_qnn._checks import without_warnings
 
 _TOLERANCE = 1e-6
 _SKETCH_TOLERANCE = 1e-10  # one changed label among a hundred million rows still shows
@@ -30,7 +31,7 @@ def probe_rows(n_columns: int) -> np.ndarray:
 def attempt(function: Callable[..., Any], *arguments: Any) -> np.ndarray | None:
     """What a function gives on a probe, or ``None`` if the probe is outside its domain."""
     try:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with without_warnings(), np.errstate(all="ignore"):
             return np.asarray(function(*arguments), dtype=complex)
     except Exception:
         return None

@@ -12,6 +12,7 @@ from pl_qnn.storage import load, save
 from pl_qnn.storage._archive import MAX_BYTES
 from pl_qnn.storage._atomic import clear_leftovers
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 from pl_qnn.storage._probes import difference
 from pl_qnn.training._identity import format_1_digests, identify
 from pl_qnn.training._objective import Objective
@@ -24,7 +25,7 @@ _ADVICE = "It was left as it is: choose another path, or delete it to start agai
 
 @register("Checkpoint")
 @dataclass(frozen=True)
-class Checkpoint:
+class Checkpoint(Described):
     """A run between two steps, and what identifies the call that it belongs to."""
 
     call: dict[str, Any]  # keyed by how an error names a difference, such as "another loss"
@@ -33,9 +34,6 @@ class Checkpoint:
     n_evaluations: int
     choices: dict[str, Any] = field(default_factory=dict)  # what an estimator's defaults came to
     has_digests: bool = False  # as in format 1
-
-    def _describe(self) -> dict[str, Any]:
-        return vars(self)
 
     @classmethod
     def _restore(cls, **description: Any) -> "Checkpoint":

@@ -12,6 +12,7 @@ from pl_qnn._checks import check_option
 from pl_qnn.states._algebra import as_density, dagger, overlap
 from pl_qnn.states._fidelity import fidelity_and_gradient
 from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 from pl_qnn.storage._probes import attempt, probe_numbers
 
 Reads: TypeAlias = Literal["states", "vectors"]
@@ -37,7 +38,7 @@ class Loss:
 
 @register("BatchLoss")
 @dataclass(frozen=True)
-class BatchLoss:
+class BatchLoss(Described):
     """A loss that relates samples to each other. It goes wherever ``loss=`` does.
 
     A plain loss function may be given the samples in chunks, so it must treat each by itself.

@@ -10,6 +10,7 @@ from pl_qnn._checks import RandomState, check_array, check_option
 from pl_qnn._errors import on_rows
 from pl_qnn.backends._method import Method
 from pl_qnn.backends._runner import Runner
+from pl_qnn.storage._pickles import Described
 from pl_qnn.training._losses import Loss, Reads, check_loss
 from pl_qnn.training._objective import Arrays, BatchObjective, Objective, Samples
 
@@ -20,12 +21,13 @@ if TYPE_CHECKING:
 PullBack: TypeAlias = Callable[[np.ndarray, bool], tuple[Any, Arrays]]
 
 
-class Model(ABC):
+class Model(Described, ABC):
     """An immutable model. A complex parameter is a unitary; a real one is an array of numbers."""
 
     # True if the parameters were drawn without a seed. Such a start differs each time a script
     # runs, so a checkpoint cannot ask for it to match.
     _unseeded = False
+    _pickled_beside = ("_unseeded",)
     _default_loss: ClassVar[Loss]
 
     @property

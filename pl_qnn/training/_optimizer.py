@@ -11,6 +11,7 @@ import numpy as np
 
 from pl_qnn._errors import NotFinite
 from pl_qnn.storage._codec import UsersCode
+from pl_qnn.storage._pickles import Described
 from pl_qnn.storage._probes import attempt, probe_numbers
 from pl_qnn.training._geometry import Geometry
 from pl_qnn.training._objective import Arrays, Objective, Rows
@@ -88,7 +89,7 @@ class Step(NamedTuple):
     point: Point | None = None
 
 
-class Optimizer(UsersCode):
+class Optimizer(Described, UsersCode):
     """The base of all optimizers. For one of your own, write :meth:`update`.
 
     Keep settings on the object, and all that changes in the state. Then one object serves any

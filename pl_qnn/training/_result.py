@@ -1,10 +1,13 @@
 """What a run returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+
+from pl_qnn.storage._codec import register
+from pl_qnn.storage._pickles import Described
 
 
 class StopReason(StrEnum):
@@ -28,8 +31,9 @@ class StopReason(StrEnum):
     """Cut short because the device failed, and retries did not help."""
 
 
+@register("TrainingResult", in_files=False)
 @dataclass(frozen=True, eq=False)
-class TrainingResult:
+class TrainingResult(Described):
     """The outcome of :func:`train`, or the run so far inside a callback.
 
     Attributes
@@ -70,3 +74,11 @@ class TrainingResult:
         loss = f"{self.losses[-1]:.6g}" if len(self.losses) else None
         reason = self.stop_reason and self.stop_reason.value
         return f"TrainingResult(loss={loss}, n_iter={self.n_iter}, stop_reason={reason!r})"
+
+    def _describe(self) -> dict[str, Any]:
+        described = {each.name: getattr(self, each.name) for each in fields(self)}
+        return described | {"stop_reason": self.stop_reason and self.stop_reason.value}
+
+    @classmethod
+    def _restore(cls, stop_reason: str | None, **others: Any) -> Self:
+        return cls(stop_reason=StopReason(stop_reason) if stop_reason else None, **others)

@@ -33,7 +33,7 @@ _EXECUTE: dict[Method, Execute] = {
 _NOTHING = Numbers(np.empty((1, 0)), np.empty(0))
 
 
-class Engine:
+class LayerTracer:
     """Keeps a layer's traces. Layers that differ only in parameters share one.
 
     ``functions`` are a circuit of inputs and weights, or an encoder and an ansatz.
@@ -45,9 +45,6 @@ class Engine:
         self.functions, self.observables, self.n_wires = functions, observables, n_wires
         self._tracers = [Tracer(function) for function in functions]
         self._readout = Circuit.of([], n_wires, observables)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Engine, (self.functions, self.observables, self.n_wires)  # traces are made again
 
     def run(
         self,
