@@ -3,7 +3,7 @@
 A model is a PennyLane circuit, and where it runs is an argument.
 """
 
-from pl_qnn import _old_pickles, datasets, plotting, templates
+from pl_qnn import _old_pickles, _queues, datasets, plotting, templates
 from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
 from pl_qnn._version import __version__
 from pl_qnn.backends import Backend
@@ -33,6 +33,8 @@ from pl_qnn.training import (
     train,
     value_and_grad,
 )
+
+_queues.separate_queues_by_thread()
 
 __all__ = [
     "LBFGS",

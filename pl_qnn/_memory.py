@@ -11,6 +11,7 @@ COMPLEX_BYTES = 16
 CHUNK_BYTES = 32 * 2**20
 
 _ALWAYS_FITS = 64 * 2**20  # below this, asking the system would cost more than the work
+_FOR_LIBRARIES = 256 * 2**20  # addresses that BLAS and the kernels' threads reserve on first use
 _ASSUMED_MEMORY = 16 * 2**30  # where the system does not tell
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -20,26 +21,39 @@ class TooLargeError(ValueError, MemoryError):
 
 
 def require_memory(n_bytes: int, what: str, advice: str = "") -> None:
-    """Refuse ``what`` (such as "Simulating 40 qubits") if it needs more memory than there is."""
-    if n_bytes > _ALWAYS_FITS and n_bytes > (limit := memory_limit()):
+    """Refuse ``what`` (such as "Simulating 40 qubits") if it needs more memory than is left."""
+    if not fits_in_memory(n_bytes):
         raise TooLargeError(
             f"{what} would need {format_bytes(n_bytes)} of memory, and this process may use "
-            f"{format_bytes(limit)}. {advice}".strip()
+            f"{format_bytes(memory_limit())} more than it holds. {advice}".strip()
         )
 
 
+def fits_in_memory(n_bytes: int) -> bool:
+    """Whether the process can take this much memory, beside what it holds."""
+    return n_bytes <= _ALWAYS_FITS or n_bytes <= memory_limit()
+
+
 def memory_limit() -> int:
-    """The least of the machine's memory, the container's limit and the process's own."""
+    """The bytes that are left under the limits of the machine, the container and the process."""
     if sys.platform == "win32":
         return _ASSUMED_MEMORY
     import resource
 
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    page = os.sysconf("SC_PAGE_SIZE")
+    addressed = resident = data = 0  # only Linux tells
+    with suppress(OSError):
+        pages = Path("/proc/self/statm").read_text().split()
+        addressed, resident, data = (page * int(pages[column]) for column in (0, 1, 5))
+    limits_and_uses = [
+        (page * os.sysconf("SC_PHYS_PAGES"), resident),
+        (resource.getrlimit(resource.RLIMIT_AS)[0], addressed + _FOR_LIBRARIES),
+        (resource.getrlimit(resource.RLIMIT_DATA)[0], data + _FOR_LIBRARIES),
+    ]
     for path in _CGROUP_LIMITS:
         with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limit for limit in limits if limit > 0)
+            limits_and_uses.append((int(Path(path).read_text()), resident))
+    return max(0, min(limit - used for limit, used in limits_and_uses if limit > 0))
 
 
 def format_bytes(n_bytes: int) -> str:

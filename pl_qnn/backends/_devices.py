@@ -1,10 +1,13 @@
 """What each PennyLane device can do, and how to check and copy one."""
 
 import copy
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
+from threading import RLock
 from typing import Any
+from weakref import WeakValueDictionary
 
 import pennylane as qml
 
@@ -17,6 +20,8 @@ _PACKAGES = {
     "lightning.kokkos": "the package pennylane-lightning-kokkos",
     "lightning.gpu": "the package pennylane-lightning-gpu",
 }
+_LOCKS: WeakValueDictionary[int, Any] = WeakValueDictionary()  # each lasts while it is wanted
+_MAKING_A_LOCK = RLock()
 _NEED_ARGUMENTS = {"qiskit.remote": "backend", "braket.aws.qubit": "device_arn"}
 
 
@@ -113,6 +118,14 @@ def wire_map(device: Any) -> dict[int, Any]:
     """From our wires ``0..n-1`` to the device's labels; empty if those are the same numbers."""
     labels = getattr(device, "wires", None) or ()
     return {} if set(labels) == set(range(len(labels))) else dict(enumerate(labels))
+
+
+def lock_of(device: Any) -> AbstractContextManager[Any]:
+    """To be held while circuits run on a device object, which has one state for all threads."""
+    if isinstance(device, str) or name_of(device) == "qnn.batch":
+        return nullcontext()
+    with _MAKING_A_LOCK:
+        return _LOCKS.setdefault(id(device), RLock())
 
 
 class TrackerOf:

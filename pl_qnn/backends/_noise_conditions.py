@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pennylane as qml
 from pennylane.noise import conditionals
 from pennylane.operation import Operation
+
+from pl_qnn.backends._noise_answers import KeptAnswers
 
 _BY_NAME_OR_WIRES = (
     conditionals.OpEq,
@@ -29,11 +32,15 @@ class _AnyGate(Operation):
 class GateConditions:
     """A model of a chip has hundreds, so the answers that depend on no number are kept."""
 
-    def __init__(self, conditions: Iterable[Any]) -> None:
+    def __init__(self, conditions: Iterable[Any], answers: KeptAnswers) -> None:
+        self._answers = answers
         self._by_numbers: dict[int, Any] = {}
         self._others: dict[int, Any] = {}
         for index, condition in enumerate(conditions):
-            (self._by_numbers if _reads_numbers(condition) else self._others)[index] = condition
+            if _reads_numbers(condition):
+                self._by_numbers[index] = partial(_meets, condition=condition)
+            else:
+                self._others[index] = condition
         self.read_numbers = bool(self._by_numbers)  # whether any may look at a gate's parameters
         self._met: dict[Any, list[int]] = {}
 
@@ -43,7 +50,8 @@ class GateConditions:
         met = self._met.get(key)
         if met is None or isinstance(op, qml.ops.CompositeOp | qml.ops.Exp | qml.ops.SProd):
             met = self._met[key] = [i for i, each in self._others.items() if _holds(each, op)]
-        return sorted(met + [i for i, each in self._by_numbers.items() if _meets(op, each)])
+        ask = self._answers.ask
+        return sorted(met + [i for i, meets in self._by_numbers.items() if ask(meets, op)])
 
     def met_by_name(self, op: Any) -> list[int]:
         """Those that it meets for what it is, and not only for where it acts."""

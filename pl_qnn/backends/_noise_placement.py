@@ -1,12 +1,14 @@
 """Where a noise model puts its noise. Devices and our own simulators share this one definition."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operation, StatePrepBase
 
+from pl_qnn.backends._noise_answers import KeptAnswers
 from pl_qnn.backends._noise_conditions import GateConditions
 from pl_qnn.backends._noise_gates import is_on_a_chip, rewrite
 from pl_qnn.backends._synthesis import COUPLINGS, decompose_once, merge_couplings
@@ -50,19 +52,18 @@ class NoisePlacement:
     def __init__(self, noise_model: Any) -> None:
         self._model = noise_model
         self._entries = [*noise_model.model_map.items(), *noise_model.meas_map.items()]
-        self._conditions = GateConditions(noise_model.model_map)
+        self._answers = KeptAnswers()
+        self._conditions = GateConditions(noise_model.model_map, self._answers)
+        self._functions = [partial(self._call, function) for _, function in self._entries]
+        self._reads_out = [partial(_holds_for, condition) for condition, _ in self._entries]
         self.reads_numbers = self._conditions.read_numbers
-        self._witnesses: dict[int, tuple[Any, list[Hashable]]] = {}
         self.n_matches = 0  # counts on, so that a caller can tell whether its own circuit had any
 
     def is_current(self) -> bool:
         """Whether the model still does what it did. Its functions may read a changed variable."""
         if self._entries != [*self._model.model_map.items(), *self._model.meas_map.items()]:
             return False
-        return all(
-            list(map(operation_key, self._call(index, subject))) == noise
-            for index, (subject, noise) in list(self._witnesses.items())
-        )
+        return self._answers.are_unchanged()
 
     @qml.QueuingManager.stop_recording()
     def on_gates(self, operations: Iterable[Any]) -> list[NoisyGate]:
@@ -108,7 +109,7 @@ class NoisePlacement:
         if hasattr(measurement, "_is_noiseless"):
             return []
         indices = range(len(self._model.model_map), len(self._entries))
-        met = (index for index in indices if self._entries[index][0](measurement))
+        met = (index for index in indices if self._answers.ask(self._reads_out[index], measurement))
         return [op for index in met for op in self._noise(index, measurement)]
 
     def _expose(self, op: Any) -> list[tuple[Any, list[int]]]:
@@ -153,17 +154,17 @@ class NoisePlacement:
         return NoisyGate(gate, operations)
 
     def _noise(self, index: int, subject: Any) -> list[Any]:
-        noise = self._call(index, subject)
         self.n_matches += 1
-        numbers = (x for op in (subject, *noise) for x in getattr(op, "data", ()))
-        if index not in self._witnesses and all(map(_is_plain, numbers)):
-            self._witnesses[index] = subject, list(map(operation_key, noise))
-        return noise
+        return self._answers.ask(self._functions[index], subject)
 
-    def _call(self, index: int, subject: Any) -> list[Any]:
+    def _call(self, function: Callable[..., Any], subject: Any) -> list[Any]:
         with qml.queuing.AnnotatedQueue() as queue:
-            self._entries[index][1](subject, **self._model.metadata)
+            function(subject, **self._model.metadata)
         return [op for op in queue.queue if isinstance(op, qml.operation.Operator)]
+
+
+def _holds_for(condition: Callable[[Any], Any], measurement: Any) -> bool:
+    return bool(condition(measurement))
 
 
 def operation_key(op: Any) -> Hashable:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
+from threading import Lock
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -48,6 +49,14 @@ def apply(
     return list(bridge.bind(Call(function, tuple(by_row)), *map(bridge.as_array, arguments)))
 
 
+class _KeptPass(NamedTuple):
+    """A forward pass, kept for the backward pass that follows it."""
+
+    key: tuple[Any, ...]  # equal for equal arguments
+    pull_back: ArgumentGradients
+    in_use: Lock  # threads that call one compiled function with equal arguments meet here
+
+
 @dataclass(frozen=True, eq=False)
 class Call:
     """One pass through a function. Its operands are the arguments, then any outputs' gradients."""
@@ -56,7 +65,7 @@ class Call:
     by_row: Flags
     wanted: Flags | None = None  # None for the forward pass
     # The last forward pass, which the backward pass repeats only if it gets other arguments.
-    _kept: list[Any] = field(default_factory=lambda: [None])
+    _kept: list[_KeptPass | None] = field(default_factory=lambda: [None])
 
     def __repr__(self) -> str:
         return "forward" if self.wanted is None else "backward"
@@ -87,14 +96,15 @@ class Call:
     def run(self, operands: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The outputs, or the wanted gradients, in NumPy."""
         arguments, d_outputs = self.split([_own_double(operand) for operand in operands])
-        kept = self._kept[0]
-        if self.wanted is None or not (kept and kept[0] == self._key(arguments)):
+        kept, key = self._kept[0], self._key(arguments)
+        if self.wanted is None or kept is None or kept.key != key:
             outputs, pull_back = self.function.evaluate(arguments, self.by_row)
-            kept = self._kept[0] = self._key(arguments), pull_back
+            kept = self._kept[0] = _KeptPass(key, pull_back, Lock())
         if self.wanted is None:
             pairs = zip(outputs, self.function.outputs, strict=True)
             return [np.array(output, complex if row.is_complex else float) for output, row in pairs]
-        gradients = self.select(kept[1](d_outputs, self.wanted))
+        with kept.in_use:
+            gradients = self.select(kept.pull_back(d_outputs, self.wanted))
         return [
             np.array(gradient if np.iscomplexobj(like) else np.real(gradient), like.dtype)
             for gradient, like in zip(gradients, self.select(arguments), strict=True)

@@ -24,15 +24,49 @@ as_array = jnp.asarray
 
 def bind(call: Call, *operands: Any) -> Sequence[Any]:
     """Run a pass, or record it for JAX's transforms."""
-    return _PASS.bind(*operands, call=call)
+    return _PASS.bind(*_varying_alike(operands), call=call)
+
+
+def _devices_of(value: Any) -> frozenset[Any]:
+    """The axes of the mesh over which a value varies inside ``shard_map``."""
+    described = value if isinstance(value, jax.core.ShapedArray) else jax.typeof(value)
+    if hasattr(described, "manual_axis_type"):  # since JAX 0.10
+        return described.manual_axis_type.varying
+    return described.vma
+
+
+def _varying_alike(operands: Sequence[Any]) -> Sequence[Any]:
+    """The operands, each marked as varying wherever any of them does.
+
+    The gradient of that mark is the sum over the devices, which shared weights need.
+    """
+    own = [_devices_of(each) for each in operands]
+    if not (everywhere := frozenset().union(*own)):
+        return operands
+    mark = partial(jax.lax.pcast, to="varying") if hasattr(jax.lax, "pcast") else jax.lax.pvary
+    pairs = zip(operands, own, strict=True)
+    return [
+        each if has == everywhere else mark(each, tuple(everywhere - has)) for each, has in pairs
+    ]
+
+
+def _array_like(like: Any, shape: Sequence[int], dtype: Any) -> Any:
+    """Describe an array that varies over the same devices as ``like``."""
+    if not _devices_of(like):
+        return jax.core.ShapedArray(shape, dtype)
+    like = like if isinstance(like, jax.core.ShapedArray) else jax.typeof(like)
+    whole = like.sharding.update(spec=jax.sharding.PartitionSpec())
+    return like.update(shape=shape, dtype=dtype, weak_type=False, sharding=whole)
 
 
 def _describe_results(*operands: Any, call: Call) -> list[Any]:
     if call.wanted is not None:
-        return [jax.core.ShapedArray(each.shape, each.dtype) for each in call.select(operands)]
+        return [_array_like(each, each.shape, each.dtype) for each in call.select(operands)]
     n_rows = call.count_rows([np.shape(operand) for operand in operands])
     return [
-        jax.core.ShapedArray((n_rows, *shape), jnp.result_type(complex if is_complex else float))
+        _array_like(
+            operands[0], (n_rows, *shape), jnp.result_type(complex if is_complex else float)
+        )
         for shape, is_complex in call.function.outputs
     ]
 

@@ -3,12 +3,17 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import torch
 from torch.autograd import forward_ad
 
+from pl_qnn._dynamo import not_compiled
 from pl_qnn.bridges._call import Call
+
+# An operator takes no function, so it is given the key of one here.
+_RUNNING: WeakValueDictionary[int, Callable[[Any], Any]] = WeakValueDictionary()
 
 
 def as_array(value: Any) -> Any:
@@ -16,6 +21,7 @@ def as_array(value: Any) -> Any:
     return value if isinstance(value, torch.Tensor) else torch.from_numpy(np.array(value))
 
 
+@not_compiled
 def bind(call: Call, *tensors: Any) -> tuple[Any, ...]:
     """Run a pass, and record it for PyTorch's transforms."""
     return _Function.apply(call, *tensors)
@@ -24,6 +30,8 @@ def bind(call: Call, *tensors: Any) -> tuple[Any, ...]:
 class _Function(torch.autograd.Function):
     @staticmethod
     def forward(call: Call, *tensors: Any) -> tuple[Any, ...]:
+        if any(map(torch._C._functorch.is_legacy_batchedtensor, tensors)):
+            return _for_each_hidden_row(call, tensors)
         results = map(torch.from_numpy, call.run([_to_numpy(tensor) for tensor in tensors]))
         if call.wanted is None:
             return tuple(result.to(tensors[0].device) for result in results)
@@ -71,11 +79,44 @@ class _Function(torch.autograd.Function):
         return tuple(results), (0,) * len(results)
 
 
+def _for_each_hidden_row(call: Call, tensors: Sequence[Any]) -> tuple[Any, ...]:
+    """A backward pass on tensors with a hidden batch axis, as ``is_grads_batched`` makes them.
+
+    Only an operator that takes one tensor and gives one is repeated along that axis for us.
+    """
+
+    def run(packed: Any) -> Any:
+        return _pack(_Function.forward(call, *_unpack(packed, tensors)))
+
+    _RUNNING[id(run)] = run
+    return _unpack(_run_by_id(_pack(tensors), id(run)), call.select(tensors))
+
+
+@torch.library.custom_op("pl_qnn::run_by_id", mutates_args=())
+def _run_by_id(packed: torch.Tensor, key: int) -> torch.Tensor:
+    return _RUNNING[key](packed)
+
+
+def _pack(tensors: Sequence[Any]) -> Any:
+    return torch.cat([tensor.to(torch.cdouble).reshape(-1) for tensor in tensors])
+
+
+def _unpack(packed: Any, like: Sequence[Any]) -> tuple[Any, ...]:
+    parts = zip(packed.split([each.numel() for each in like]), like, strict=True)
+    return tuple(
+        (part if each.is_complex() else part.real).to(each.dtype).reshape(each.shape)
+        for part, each in parts
+    )
+
+
 def _to_numpy(tensor: Any) -> np.ndarray:
     return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
 
 
 def _loop(function: Callable[..., Any], tensors: list[Any]) -> list[Any]:
+    if not len(tensors[0]):  # only a call tells the shapes of the results
+        blanks = [tensor.new_zeros((1, *tensor.shape[1:])) for tensor in tensors]
+        return [result[:0] for result in _loop(function, blanks)]
     results = map(function, zip(*tensors, strict=True))
     return [torch.stack(parts) for parts in zip(*results, strict=True)]
 

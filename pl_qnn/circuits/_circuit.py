@@ -1,31 +1,33 @@
-"""The one circuit type, and the one cache for what follows from a circuit's structure."""
+"""The one circuit type."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
 
+from pl_qnn._memory import COMPLEX_BYTES
+from pl_qnn.circuits._cache import Cache
 from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, spell, takes_complex
+from pl_qnn.circuits._gate import (
+    MAX_MATRIX_WIRES,
+    PREPARATIONS,
+    Gate,
+    Parameter,
+    spell,
+    takes_complex,
+)
 from pl_qnn.circuits._graph import BY_ROW, TRAINED, Graph
 from pl_qnn.circuits._symbols import entries_of, is_symbol, node_of
 
 _Result = TypeVar("_Result")
 
 
-@lru_cache(512)
-def _shelf(key: Hashable) -> list[Any]:
-    return []
+_BYTES_PER_OPERATION = 3000  # with its lowered twin and its rows in a simulator's tables
+_COPIES_OF_AN_ARRAY = 6
 
-
-def cached(key: Hashable, make: Callable[[], _Result]) -> _Result:
-    """What ``make`` gave for an equal key, if that was not too long ago."""
-    shelf: list[_Result] = _shelf(key)
-    if not shelf:
-        shelf.append(make())
-    return shelf[0]
+recent_circuits: Cache["Circuit"] = Cache()
 
 
 class Circuit:
@@ -48,19 +50,42 @@ class Circuit:
                 ends[parameter.by_row] += parameter.size
                 self.slots[-1].append((parameter, slice(start, start + parameter.size)))
         self.n_shared, self.n_sample = ends
+        self._derived: dict[Hashable, Any] = {}
 
     @staticmethod
     def of(gates: Sequence[Gate], n_wires: int, observables: Sequence[Any] = ()) -> "Circuit":
         """The same object for the same structure. It keeps one sample's numbers, as a copy."""
         key = tuple([gate.key for gate in gates]), n_wires, spell(observables)
-        return cached(key, lambda: Circuit(map(detached, gates), n_wires, observables))
+        return recent_circuits.get(key, lambda: Circuit(map(detached, gates), n_wires, observables))
 
     def then(self, other: "Circuit") -> "Circuit":
         """This circuit's gates, followed by the other's gates and observables."""
-        return cached(
+        return recent_circuits.get(
             (self, other),
             lambda: Circuit(self.gates + other.gates, self.n_wires, other.observables),
         )
+
+    def derived(self, name: Hashable, make: Callable[["Circuit"], _Result]) -> _Result:
+        """``make(self)``, which is called once for each name and kept as long as the circuit."""
+        if name not in self._derived:
+            self._derived.setdefault(name, make(self))
+        return self._derived[name]
+
+    @property
+    def n_bytes(self) -> int:
+        """Roughly the memory of the circuit, and of all that may be derived from it."""
+        total = 0
+        for op in [*(gate.op for gate in self.gates), *self.observables]:
+            n_entries = sum(getattr(data, "size", 1) for data in op.data)
+            n_parts = 1 if op.has_matrix else len(op.wires)
+            if not (op.has_matrix or isinstance(op, PREPARATIONS)):  # a template, a gate per number
+                n_parts += n_entries
+            if op.has_matrix and len(op.wires) <= MAX_MATRIX_WIRES:
+                n_entries += 4 ** len(op.wires)
+            total += (
+                n_parts * _BYTES_PER_OPERATION + n_entries * _COPIES_OF_AN_ARRAY * COMPLEX_BYTES
+            )
+        return total + _BYTES_PER_OPERATION
 
     @cached_property
     def key(self) -> Hashable:

@@ -29,6 +29,12 @@ class QuantumFunction:
     weight_shape: tuple[int, ...] | None = None
     rewrite: Callable[[list[Operator]], list[Operator]] | None = None
 
+    @property
+    def is_template(self) -> bool:
+        """Whether it is a class of PennyLane's or ours, which reads no variable of the user's."""
+        is_class = isinstance(self.function, type)
+        return is_class and self.function.__module__.startswith(("pennylane.", "pl_qnn."))
+
     def arguments(self, row: Any, weights: Any) -> list[Any]:
         """Those of a row and of flat weights that the function takes, as copies."""
         found = [] if self.n_inputs is None else [row.copy()]

@@ -14,6 +14,7 @@ from scipy.sparse import issparse
 from pl_qnn.circuits._graph import Untraceable
 from pl_qnn.circuits._symbols import is_symbol
 
+MAX_MATRIX_WIRES = 6  # a wider fixed gate runs faster in parts
 PREPARATIONS = (qml.StatePrep, qml.MottonenStatePreparation)
 NAMED_GATES = {
     *(qml.Identity, qml.Hadamard, qml.X, qml.Y, qml.Z, qml.S, qml.T, qml.SX),

@@ -87,6 +87,11 @@ class Graph:
                 reached[list(self.calls[node].operands)] = True
         return reached
 
+    @property
+    def outline(self) -> tuple[Any, ...]:
+        """Equal for graphs that did the same arithmetic on the same numbers."""
+        return np.array(self.values).tobytes(), tuple(self.calls.items()), tuple(self.conditions)
+
     @contextmanager
     def recording(self) -> Iterator[None]:
         """Raise ``Untraceable`` if the block fails, or if it hid a failure in a ``try``."""
@@ -102,13 +107,13 @@ class Graph:
             raise Untraceable(self.spoiled)
 
 
-def is_recording() -> bool:
-    """Whether a function is being traced."""
-    return _RECORDING.get() is not None
+def note_spoiled(reason: str) -> None:
+    """Let the trace that is being recorded, if there is one, fail when it ends."""
+    if graph := _RECORDING.get():
+        graph.spoiled = graph.spoiled or reason
 
 
 def spoil(reason: str) -> NoReturn:
     """Give up the trace that is being recorded, for good."""
-    if graph := _RECORDING.get():
-        graph.spoiled = graph.spoiled or reason
+    note_spoiled(reason)
     raise Untraceable(reason)

@@ -1,7 +1,7 @@
 """From the user's gates to those that simulators run: rotations, matrices and a first ket."""
 
 from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,10 +9,10 @@ import pennylane as qml
 
 from pl_qnn._errors import require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits._circuit import Circuit, cached, nodes_of
+from pl_qnn.circuits._circuit import Circuit, nodes_of
 from pl_qnn.circuits._decomposition import Placed, decompose
 from pl_qnn.circuits._expression import Expression, Numbers
-from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter
+from pl_qnn.circuits._gate import MAX_MATRIX_WIRES, PREPARATIONS, Gate, Parameter
 from pl_qnn.circuits._graph import Graph
 from pl_qnn.circuits._matrices import matrices, pull_back_matrices
 from pl_qnn.circuits._symbols import symbols
@@ -26,12 +26,11 @@ ROTATIONS = {
     *("PhaseShift", "U1", "GlobalPhase"),
 }
 _IDLE = (qml.Identity, qml.Snapshot, qml.WireCut, qml.Barrier)
-MAX_MATRIX_WIRES = 6  # a wider fixed gate runs faster in parts
 
 
 def lower(circuit: Circuit, *, phases: bool = False) -> "Lowering":
     """The lowering of a circuit. Global phases are dropped unless ``phases`` asks for them."""
-    return cached((circuit, "lowering", phases), lambda: Lowering(circuit, phases=phases))
+    return circuit.derived(("lowering", phases), partial(Lowering, phases=phases))
 
 
 class _Source(NamedTuple):

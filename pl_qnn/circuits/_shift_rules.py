@@ -1,7 +1,7 @@
 """Derivatives from measured expectations alone, with the user's gates kept whole."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial, reduce
+from functools import reduce
 from itertools import islice, product
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn.circuits._channel_shifts import channel_terms
-from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, takes_complex
 from pl_qnn.circuits._lowering import ROTATIONS, Lowering, is_wanted
@@ -156,10 +156,11 @@ def _spectrum(gate: Gate) -> list[tuple[float, int]] | None:
         return [(1.0, 0)] * sum(parameter.size for parameter in gate.open)
     if gate.op.name in ROTATIONS and not gate.open[0].is_complex:
         return [(1.0, 1)]
-    return cached((gate.key, "spectrum"), partial(_find_spectrum, gate))
+    return Circuit.of([gate], len(gate.op.wires)).derived("spectrum", _find_spectrum)
 
 
-def _find_spectrum(gate: Gate) -> list[tuple[float, int]] | None:
+def _find_spectrum(one_gate: Circuit) -> list[tuple[float, int]] | None:
+    (gate,) = one_gate.gates
     parameters = tuple(each and each._replace(by_row=True) for each in gate.parameters)
     circuit = Circuit([Gate(gate.op, parameters)], len(gate.op.wires))
     lowering, size = Lowering(circuit), circuit.n_sample

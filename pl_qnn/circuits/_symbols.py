@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import autoray
 import numpy as np
 
-from pl_qnn.circuits._graph import FUNCTIONS, TESTS, Graph, is_recording, spoil
+from pl_qnn.circuits._graph import FUNCTIONS, TESTS, Graph, note_spoiled, spoil
 
 _ON_TRUTH_VALUES = {
     **dict.fromkeys(("bitwise_or", "maximum"), "logical_or"),
@@ -21,6 +21,7 @@ _ON_TRUTH_VALUES = {
     "bitwise_xor": "logical_xor",
     "invert": "logical_not",
 }
+_AS_PLAIN = "it turns its argument into plain numbers or text, as float() and math.sin do"
 _LOSSLESS = (np.dtype(float), np.dtype(complex), np.dtype(object))
 
 
@@ -113,7 +114,9 @@ class Scalar(_Recorded):
         return _entries(self).view(Symbols)[index]
 
     def __repr__(self) -> str:
-        return self._refuse() if is_recording() else "<symbol>"
+        # It does not raise: compiled libraries ask for it while they word an error of their own.
+        note_spoiled(_AS_PLAIN)
+        return "<symbol>"
 
     def __deepcopy__(self, memo: Any = None) -> "Scalar":
         return self
@@ -122,7 +125,7 @@ class Scalar(_Recorded):
         return repr(self)
 
     def _refuse(self, *_: Any) -> NoReturn:
-        spoil("it turns its argument into plain numbers or text, as float() and math.sin do")
+        spoil(_AS_PLAIN)
 
     __copy__ = __deepcopy__
     __float__ = __complex__ = __int__ = __round__ = __trunc__ = __floor__ = __ceil__ = _refuse

@@ -25,13 +25,11 @@ class Trace:
     def __init__(self, function: QuantumFunction, inputs: np.ndarray, weights: np.ndarray) -> None:
         expected = function.operations(inputs[0], weights)  # its own faults are raised here
         function.require_unbatched(expected)
-        self._graph = graph = Graph(inputs[0], weights)
-        nodes = np.split(np.arange(len(graph.values)), [inputs.shape[1]])
-        with graph.recording():
-            operations = function.operations(*(symbols(graph, each) for each in nodes))
-            gates = [symbolic_gate(op, graph) for op in operations]
-            self.circuit = Circuit.of(gates, function.n_wires)
-            self.numbers = Expression(graph, *nodes_in(graph, gates))
+        self._function, self._point = function, (inputs[0].copy(), weights.copy())
+        graph, self.circuit, outputs = _record(function, *self._point)
+        self._graph, self._record = graph, (graph.outline, self.circuit.key, outputs)
+        self.numbers = Expression(graph, *outputs)
+        nodes = np.split(np.arange(graph.n_sample + graph.n_shared), [graph.n_sample])
         self._conditions = Expression(graph, graph.conditions) if graph.conditions else None
         self._outcomes = np.array(graph.values)[graph.conditions]
         reached = graph.sources_of(graph.conditions)
@@ -47,6 +45,14 @@ class Trace:
         for row, shared in [*samples, *((rows[i], others[i]) for i in (1, 3, 6))]:
             if self.fits(Numbers(row[None], shared))[0][0]:
                 self._check(row, shared, _if_possible(function, row, shared))
+
+    def is_current(self) -> bool:
+        """Whether the function still does the same. It may read a variable that has changed."""
+        try:
+            graph, circuit, outputs = _record(self._function, *self._point)
+        except Untraceable:
+            return False
+        return (graph.outline, circuit.key, outputs) == self._record
 
     @property
     def branches(self) -> bool:
@@ -89,6 +95,19 @@ class Trace:
         found = [self.circuit.values(i, sample[0], shared) for i in range(len(self.circuit.gates))]
         if not holds_same(self.circuit.gates, found, expected):
             raise Untraceable("it treats symbols otherwise than numbers, or it is random")
+
+
+def _record(
+    function: QuantumFunction, row: np.ndarray, weights: np.ndarray
+) -> tuple[Graph, Circuit, tuple[list[int], list[int]]]:
+    """Call the function on symbols: its arithmetic, its gates, and the nodes that those read."""
+    graph = Graph(row, weights)
+    nodes = np.split(np.arange(len(graph.values)), [len(row)])
+    with graph.recording():
+        operations = function.operations(*(symbols(graph, each) for each in nodes))
+        gates = [symbolic_gate(op, graph) for op in operations]
+        circuit, outputs = Circuit.of(gates, function.n_wires), nodes_in(graph, gates)
+    return graph, circuit, outputs
 
 
 def nudged(arguments: Numbers, side: int, steps: Any) -> Numbers:

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pennylane as qml
 
 from pl_qnn._checks import warn
+from pl_qnn._dynamo import not_compiled
 from pl_qnn._errors import BadRow, NotFinite
 from pl_qnn.circuits._circuit import Circuit, nodes_in
 from pl_qnn.circuits._differences import derivative
@@ -40,9 +41,17 @@ class Group(NamedTuple):
 class Tracer:
     """Remembers the traces of one function, and calls it for the rows that none of them fits."""
 
+    _era: ClassVar[object] = object()  # a tracer checks its traces once in each era
+
+    @classmethod
+    def doubt_all_traces(cls) -> None:
+        """Make each tracer check, on its next use, that its function still does what was traced."""
+        cls._era = object()
+
     def __init__(self, function: QuantumFunction) -> None:
         self.function = function
         self._traces: tuple[Trace, ...] = ()  # replaced, never changed, for other threads' sake
+        self._checked_in = self._era
         self._obstacle = ""  # why no further trace is tried
         self._warns = function.function is not qml.BasisEmbedding  # which is quick to call
 
@@ -51,6 +60,10 @@ class Tracer:
 
         A function that takes no inputs is given one empty row, and one that takes no weights none.
         """
+        if self._checked_in is not (era := self._era):
+            if not self.function.is_template and not all(t.is_current() for t in self._traces):
+                self._traces, self._obstacle = (), ""
+            self._checked_in = era
         arguments, traces = Numbers(inputs, weights), self._traces
         if traces and not traces[0].branches and not traces[0].numbers.may_fail:
             return [self._traced(traces[0], arguments, slice(None), traces[0].numbers(arguments))]
@@ -80,6 +93,7 @@ class Tracer:
             yield from self._called(arguments, sorted([*unfit, *left]))
             self._warn(self._obstacle if len(left) else "it meets NaN or infinity on the way")
 
+    @not_compiled
     def _trace(self, inputs: np.ndarray, weights: np.ndarray, row: int) -> Trace | None:
         if len(self._traces) >= _MAX_TRACES:
             self._obstacle = f"it branches in more than {_MAX_TRACES} ways"

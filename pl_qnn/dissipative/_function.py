@@ -18,7 +18,7 @@ from pennylane.operation import Operation
 
 from pl_qnn._checks import check_integer
 from pl_qnn._errors import BadRow
-from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._effect import probe_function
 from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._function import QuantumFunction
@@ -160,8 +160,7 @@ class FunctionPerceptrons(Perceptrons):
             groups = [_groups(tracer, nearby)[0] for nearby in _beside(rows, special)]
         parts = []
         for group in groups:
-            make = partial(Lowering, group.circuit, keep=has_rule)
-            lowering = cached((group.circuit, "gates with shift rules"), make)
+            lowering = group.circuit.derived("with shift rules", partial(Lowering, keep=has_rule))
             angles = lowering.angles(group.numbers)
             parts.append((group, lowering, angles, [*shifts(lowering.circuit, angles, True, 1e-4)]))
 

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import Gate
 from pl_qnn.circuits._lowering import ROTATIONS, lower
@@ -46,7 +46,7 @@ class GateProduct:
     @staticmethod
     def of(circuit: Circuit) -> "GateProduct":
         """The same object for the same circuit."""
-        return cached((circuit, "product"), partial(GateProduct, circuit))
+        return circuit.derived("product", GateProduct)
 
     def vjp(self, numbers: Numbers) -> tuple[np.ndarray, Callable[[np.ndarray], Numbers]]:
         """Each row's unitary, up to a phase, and the way back from anti-Hermitian gradients."""

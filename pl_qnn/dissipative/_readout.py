@@ -78,9 +78,10 @@ class ReadoutCircuit:
     def _gates(self, index: int, step: PlacedPerceptron | int, parameters: Arrays) -> list[Any]:
         """A step's gates. From one circuit to the next, most perceptrons have not changed."""
         parameter = parameters[step.number] if isinstance(step, PlacedPerceptron) else None
-        if index not in self._made or self._made[index][0] is not parameter:
-            self._made[index] = parameter, self._layout.gates(step, parameters)
-        return self._made[index][1]
+        made = self._made.get(index)
+        if made is None or made[0] is not parameter:
+            made = self._made[index] = parameter, self._layout.gates(step, parameters)
+        return made[1]
 
     def _open_slot(self, role: int, width: int) -> list[int]:
         wires = self._layout.take(2 * width if self._purified[role] else width)

@@ -62,13 +62,17 @@ class PureModel:
         """The outputs in double precision. ``X`` is already an array of the framework."""
         self._check_shapes(parameters)
         leading, row = self._split_shape(tuple(X.shape))
-        is_state = self._reads == "states"
-        output = OutputRow((self.model._output_size,) * (1 + is_state), is_state)
+        output = self._output_row
         arguments = [X.reshape((prod(leading), *row)), *parameters, *[seed] * (seed is not None)]
         by_row = (True,) + (False,) * (len(arguments) - 1)
         function = RowFunction(self._evaluate, [output], by_row, advice=_ADVICE)
         (outputs,) = apply(framework, function, arguments, by_row)
         return outputs.reshape(leading + output.shape)
+
+    @property
+    def _output_row(self) -> OutputRow:
+        size = self.model._output_size
+        return OutputRow((size, size), True) if self._reads == "states" else OutputRow((size,))
 
     def _check_shapes(self, parameters: Sequence[Any]) -> None:
         is_list = isinstance(parameters, Sequence) or type(parameters).__name__ == "SequenceBox"
@@ -85,9 +89,9 @@ class PureModel:
         else:  # kets may be columns, and only one ket comes without a sample axis
             axes = shape[:-1] if len(shape) in (2, 3) and shape[-1] == 1 else shape
             leading, row = (axes[:1], axes[1:]) if len(axes) > 1 else ((), axes)
-        if row not in self._checked_rows or 0 in leading:
+        if row not in self._checked_rows:
             valid = np.eye(1, prod(row)).reshape(row)  # as a row, a ket and a density matrix
-            self.model._check_inputs(np.broadcast_to(valid, (prod(leading), *row)))
+            self.model._check_inputs(np.broadcast_to(valid, (max(1, prod(leading)), *row)))
             self._checked_rows.add(row)
         return leading, row
 
@@ -100,6 +104,9 @@ class PureModel:
     def _evaluate(self, arguments: Arrays, by_row: Flags) -> tuple[Arrays, ArgumentGradients]:
         model, (X, *rest) = self.model, arguments
         arrays, seeds = rest[: len(self._shapes)], rest[len(self._shapes) :]
+        if not len(X):  # a sampler that draws each row by chance, as Opacus's does, may draw none
+            outputs = np.empty((0, *self._output_row.shape))
+            return [outputs], lambda d_outputs, wanted: list(map(np.zeros_like, arguments))
         arrays = [check_array(f"parameters[{i}]", each, real=True) for i, each in enumerate(arrays)]
         parameters, coordinate_gradients = self._own_parameters(arrays)
         runner = Runner(self._backend, self.shots, np.random.default_rng(*seeds) if seeds else None)

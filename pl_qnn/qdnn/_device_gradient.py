@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from autograd import make_vjp
+from joblib import cpu_count
 
 from pl_qnn._memory import COMPLEX_BYTES, chunks
+from pl_qnn.backends._devices import lock_of
 from pl_qnn.backends._method import Method, choose_method
 from pl_qnn.backends._runner import Runner
 from pl_qnn.circuits._circuit import Circuit
@@ -57,17 +59,21 @@ def run_differentiable(circuit: Circuit, numbers: Numbers, runner: Runner) -> Ou
         require_kets(n_wires, _KETS_TO_MEASURE)
         run = partial(expectations, qnode=runner.qnode(function, n_wires, diff_method=None))
         parts = chunks(len(sample), _KETS_TO_MEASURE * state_bytes)
-        return np.concatenate([run(sample[rows], shared, kets, rows) for rows in parts])
+        with lock_of(runner.backend.device or ""):
+            return np.concatenate([run(sample[rows], shared, kets, rows) for rows in parts])
 
     def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
+        if len(circuit.observables) > 1:  # each of Lightning's threads sums some in kets of its own
+            require_kets(n_wires, _KETS_TO_DIFFERENTIATE + 3 * cpu_count())
         method = "adjoint" if runner.backend.gradient == "adjoint" else "best"
         qnode = runner.qnode(function, n_wires, diff_method=method, device_vjp=None)
         with_sample = with_inputs or lowering.trains_samples
         differentiate = make_vjp(expectations, (0, 1) if with_sample else (1,))
         d_sample, d_shared, d_kets = np.zeros(sample.shape), np.zeros(len(shared)), None
         for rows in chunks(len(sample), state_bytes * len(simple.gates) // 8):
-            back, _ = differentiate(sample[rows], shared, first_kets, rows, qnode)
-            gradients = back(cotangent[rows])
+            with lock_of(runner.backend.device or ""):
+                back, _ = differentiate(sample[rows], shared, first_kets, rows, qnode)
+                gradients = back(cotangent[rows])
             d_shared += gradients[-1]
             if with_sample:
                 d_sample[rows] = gradients[0]

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from autograd import make_vjp
 
 from pl_qnn._checks import check_array, check_integer, read_only, warn
 from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn.backends._runner import Runner
+from pl_qnn.bridges._users_function import vjp_of_users_function
 from pl_qnn.qdnn._layer import Layer
 from pl_qnn.storage._codec import register
 from pl_qnn.storage._probes import attempt, difference, probe_numbers, probe_rows
@@ -83,7 +83,7 @@ class FunctionLayer(Layer):
             )
 
     def _call(self, inputs: np.ndarray, parameters: Arrays) -> np.ndarray:
-        outputs = np.asarray(self._function(inputs.copy(), *parameters))
+        outputs = np.asarray(self._function(*(array.copy() for array in (inputs, *parameters))))
         if outputs.shape != (len(inputs), self._n_outputs) or outputs.dtype.kind not in "biuf":
             raise ValueError(
                 f"{self._name} must return real rows of shape ({len(inputs)}, {self._n_outputs}); "
@@ -112,13 +112,9 @@ class FunctionLayer(Layer):
         return outputs, pull_back
 
     def _gradients(self, fixed: Arrays, varied: Arrays, cotangent: np.ndarray) -> Arrays:
-        try:
-            back, _ = make_vjp(lambda traced: self._function(*fixed, *traced))(list(varied))
-        except (TypeError, AttributeError) as error:
-            raise TypeError(
-                f"{self._name} failed under autograd. Write it with autograd.numpy or "
-                f"pennylane.numpy, and change no array in place. The error was: {error}"
-            ) from error
+        _, back = vjp_of_users_function(
+            self._name, lambda varied, fixed: self._function(*fixed, *varied), varied, fixed
+        )
         return [np.array(gradient, float) for gradient in back(cotangent)]
 
     def _probe(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import Gate
 from pl_qnn.circuits._lowering import Lowering
@@ -25,8 +25,8 @@ def run_measured(circuit: Circuit, numbers: Numbers, runner: Runner) -> Outcome:
     n_samples = len(numbers.sample)
     operations = _operations(circuit, numbers)
     if runner.backend.noise_model is None and any(map(_is_own_template, circuit.gates)):
-        make = partial(Lowering, circuit, keep=lambda gate: not _is_own_template(gate))
-        opened = cached((circuit, "without our templates"), make)
+        make = partial(Lowering, keep=lambda gate: not _is_own_template(gate))
+        opened = circuit.derived("without our templates", make)
         operations = _operations(opened.circuit, opened.angles(numbers))
     estimates = _estimates(circuit, operations, n_samples, runner)
 

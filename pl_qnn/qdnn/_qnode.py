@@ -1,6 +1,7 @@
 """Applying a layer's functions inside a QNode, in any framework, to one row or to a batch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_qnn.circuits._function import QuantumFunction
-from pl_qnn.circuits._gate import rebind
+from pl_qnn.circuits._gate import rebind, spell
 from pl_qnn.qdnn._functions import template_of
 
 
@@ -33,6 +34,8 @@ def apply_in_qnode(function: QuantumFunction, inputs: Any, weights: Any) -> None
     ``max(inputs)`` would mix samples. So it sees one row at a time, and its gates are stacked.
     """
     apply, wires = function.function, qml.wires.Wires(range(function.n_wires))
+    if template_of(apply) is None:
+        apply = partial(_on_copies, apply)
     rest = [] if function.weight_shape is None else [weights]
     if function.n_inputs is None:
         apply(weights, wires=wires)
@@ -55,9 +58,20 @@ def apply_in_qnode(function: QuantumFunction, inputs: Any, weights: Any) -> None
         qml.RZ(np.zeros(len(rows)), wires[0])  # does nothing but keep the sample axis
 
 
-def _outline(gate: Operator) -> str:
-    settings = {name: value for name, value in gate.hyperparameters.items() if name != "base"}
-    return repr((gate.name, gate.wires, settings))
+def _outline(gate: Operator) -> Hashable:
+    """All of a gate but its parameters, also of a gate inside ``ctrl``, ``adjoint`` or ``prod``."""
+    return spell(gate, [*map(id, gate.data)])
+
+
+def _on_copies(function: Callable[..., Any], *arguments: Any, wires: Any) -> None:
+    function(*map(_own_copy, arguments), wires=wires)
+
+
+def _own_copy(array: Any) -> Any:
+    """A copy, if the framework would let a user's function change the caller's array."""
+    if isinstance(array, np.ndarray):
+        return array.copy()
+    return array.clone() if hasattr(array, "clone") and hasattr(array, "requires_grad") else array
 
 
 def _stacked(versions: Sequence[Operator]) -> list[Operator]:

@@ -58,7 +58,8 @@ class QuantumLayer(Layer):
         Whether a trained number, at first zero, is added to each output.
     encoder : function or template, default QDNNEncoder
         Called as ``encoder(inputs, wires)`` on one row. It may compute with its inputs, and branch
-        on them. It is traced and the trace is kept, so it must depend on nothing else that changes.
+        on them. It is traced and the trace is kept. If it reads a variable that you change, the
+        layer sees the new value from the next ``train`` or ``fit`` on.
     ansatz : function or template, default QDNNAnsatz
         Called as ``ansatz(weights, wires)``, on the same terms.
     circuit : function or template, optional

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._lowering import Lowering, is_wanted, lower
 from pl_qnn.circuits._shift_rules import ket_gradient, shifts
@@ -69,11 +69,11 @@ def run_sampled(circuit: Circuit, numbers: Numbers, runner: Any) -> Outcome:
 
 def count_settings(circuit: Circuit) -> int:
     """How many circuits it takes to measure all observables."""
-    return cached((circuit, "settings"), lambda: len(measurement_settings(circuit.observables)))
+    return circuit.derived("settings", lambda _: len(measurement_settings(circuit.observables)))
 
 
 def _compiled(circuit: Circuit) -> tuple[Lowering, Program]:
-    def make() -> tuple[Lowering, Program]:
+    def make(circuit: Circuit) -> tuple[Lowering, Program]:
         lowering = lower(circuit)
         for op in lowering.operations:
             if not is_native(op, "fixed"):
@@ -84,7 +84,7 @@ def _compiled(circuit: Circuit) -> tuple[Lowering, Program]:
         arguments = lowering.operations, lowering.roles, circuit.observables, circuit.n_wires
         return lowering, Program(*arguments)
 
-    return cached((circuit, "program"), make)
+    return circuit.derived("program", make)
 
 
 def _initial(lowering: Lowering, kets: np.ndarray | None) -> np.ndarray | None:

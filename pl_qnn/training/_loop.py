@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 
 from pl_qnn._checks import check_integer, check_number, check_optional_integer, warn
 from pl_qnn._errors import DeviceFailure, NotFinite, ShotBudgetExceeded
+from pl_qnn.circuits._tracer import Tracer
 from pl_qnn.training._adam import Adam
 from pl_qnn.training._checkpoint import CheckpointFile
 from pl_qnn.training._lbfgs import LBFGS
@@ -51,6 +52,7 @@ def optimise(
         batch_size = None
     optimizer = check_optimizer(optimizer, objective.exact and batch_size is None)
 
+    Tracer.doubt_all_traces()
     problem = Problem(objective, penalty, rng)
     state = checkpoint.resume(problem, validation, optimizer, batch_size) if checkpoint else None
     result = _Loop(

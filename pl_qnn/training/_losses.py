@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from autograd import make_vjp
 from scipy.special import log_softmax
 
 from pl_qnn._checks import check_option
+from pl_qnn.bridges._users_function import vjp_of_users_function
 from pl_qnn.states._algebra import as_density, dagger, overlap
 from pl_qnn.states._fidelity import fidelity_and_gradient
 from pl_qnn.storage._codec import register
@@ -149,13 +149,9 @@ def _unit_rows(rows: np.ndarray) -> np.ndarray:
 
 def _from_function(function: Callable[..., Any], reads: Reads, takes_batch: bool) -> Loss:
     def evaluate(outputs: np.ndarray, targets: np.ndarray) -> Evaluated:
-        try:
-            pull_back, values = make_vjp(lambda traced: function(traced, targets))(outputs)
-        except TypeError as error:
-            raise TypeError(
-                "loss(outputs, targets) failed under autograd. Write it with autograd.numpy or "
-                f"pennylane.numpy, not plain numpy. The error was: {error}"
-            ) from error
+        values, pull_back = vjp_of_users_function(
+            "loss(outputs, targets)", lambda a, b: function(*a, *b), [outputs], [targets]
+        )
         shape = () if takes_batch else (len(outputs),)
         if np.shape(values) != shape or np.iscomplexobj(values):
             expected = (
@@ -166,10 +162,10 @@ def _from_function(function: Callable[..., Any], reads: Reads, takes_batch: bool
                 f"loss must return {expected}; got {np.asarray(values).dtype} of shape "
                 f"{np.shape(values)}.{hint if shape and not np.ndim(values) else ''}"
             )
-        gradients = np.asarray(pull_back(np.ones(shape)))
+        (gradients,) = pull_back(np.ones(shape))
         if reads == "states":  # autograd's convention is d value = Re sum(gradient * d output)
             gradients = (gradients.conj() + gradients.swapaxes(1, 2)) / 2
-        return np.asarray(values), gradients
+        return values, gradients
 
     return Loss(
         getattr(function, "__name__", type(function).__name__), reads, evaluate, takes_batch

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from threading import Lock
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -104,13 +105,16 @@ class Model(Described, ABC):
         # Kets may have come as columns, and their gradient goes back in the same shape.
         is_column = getattr(X, "ndim", 0) > inputs.ndim - single
 
+        in_use = Lock()  # the way back adds up its sums in place
+
         def pull_back(d_outputs: Any) -> tuple[np.ndarray, Arrays]:
             array = check_array("d_outputs", d_outputs, real=reads == "vectors")
             if array.shape != shown.shape:
                 raise ValueError(
                     f"d_outputs must have the outputs' shape, {shown.shape}; got {array.shape}."
                 )
-            d_inputs, gradients = back(array.astype(outputs.dtype).reshape(outputs.shape), True)
+            with in_use:
+                d_inputs, gradients = back(array.astype(outputs.dtype).reshape(outputs.shape), True)
             d_inputs = d_inputs[0] if single else d_inputs
             return d_inputs[..., None] if is_column else d_inputs, gradients
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pennylane as qml
 
+from pl_qnn.backends._devices import lock_of
 from pl_qnn.backends._seeding import create, reseeded
 from pl_qnn.backends.providers._provider import Compiled, Provider
 
@@ -20,7 +21,7 @@ class PlainProvider(Provider):
     def submit(self, circuits: Sequence[Compiled], seed: int) -> Any:
         tapes = [circuit.tape for circuit in circuits]
         device = self._device_for(tapes, seed)
-        with reseeded(device, seed) if self._reseeds else nullcontext():
+        with lock_of(self.device), reseeded(device, seed) if self._reseeds else nullcontext():
             return qml.execute(tapes, device, interface=None, **self.traits.options)
 
     def poll(self, job: Any, circuits: Sequence[Compiled]) -> Sequence[Any]:

@@ -13,6 +13,7 @@ from pennylane import measurements as kinds
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.devices.qubit import measure
 
+from pl_qnn._dynamo import not_compiled
 from pl_qnn.bridges._call import OutputRow, RowFunction, apply
 from pl_qnn.circuits._gate import is_tensor, spell
 from pl_qnn.simulators._batch.device._preprocess import NAME
@@ -27,6 +28,7 @@ _TAKE_BATCHES = {
 }
 
 
+@not_compiled
 @qml.QueuingManager.stop_recording()
 def execute(
     tapes: Sequence[Any], wires: Any, rng: np.random.Generator, on_sweep: Callable[[], None]

@@ -12,6 +12,7 @@ from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 from pl_qnn._checks import warn
 from pl_qnn.circuits._gate import NAMED_GATES, PREPARATIONS, can_rebind, is_tensor, rebind
 from pl_qnn.circuits._lowering import MAX_MATRIX_WIRES, ROTATIONS
+from pl_qnn.simulators._batch.device._exponentials import with_exact_exponentials
 
 NAME = "qnn.batch"
 
@@ -103,7 +104,7 @@ def _with_known_gates(tape: Any, wires: Any) -> Any:
     operations = [
         op
         if id(op) in first or _is_whole(op) or can_rebind(op)
-        else qml.QubitUnitary(op.matrix(), op.wires)
+        else qml.QubitUnitary(qml.matrix(with_exact_exponentials(op), op.wires), op.wires)
         for op in tape.operations
     ]
     tape = tape.copy(operations=operations)

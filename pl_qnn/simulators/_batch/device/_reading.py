@@ -11,7 +11,7 @@ import numpy as np
 import pennylane as qml
 from autograd.tracer import getval, isbox
 
-from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit, recent_circuits
 from pl_qnn.circuits._gate import Gate, Parameter, count_axes, is_tensor, takes_complex
 from pl_qnn.circuits._lowering import ROTATIONS
 
@@ -49,14 +49,15 @@ def read(tape: Any, seen: dict[int, Any]) -> TapeReading:
         values += found[2]
         by_row += found[3]
     measured = tuple([measurement.wires.labels for measurement in tape.measurements])
-    circuit, places = cached((tuple(keys), measured, "tape"), lambda: _circuit(tape, gates))
+    circuit = recent_circuits.get((tuple(keys), measured, "tape"), lambda: _circuit(tape, gates))
+    places = circuit.derived("places", lambda _: _places(tape, gates))
     return TapeReading(circuit, places, values, tuple(by_row))
 
 
 def with_rows(circuit: Circuit, by_row: tuple[bool, ...]) -> Circuit:
     """The circuit in which these of the open parameters have a value per row."""
 
-    def make() -> Circuit:
+    def make(circuit: Circuit) -> Circuit:
         flags = iter(by_row)
         gates = [
             Gate(op, tuple(p and p._replace(by_row=next(flags)) for p in parameters))
@@ -64,7 +65,7 @@ def with_rows(circuit: Circuit, by_row: tuple[bool, ...]) -> Circuit:
         ]
         return Circuit(gates, circuit.n_wires)
 
-    return cached((circuit, by_row), make)
+    return circuit.derived(by_row, make)
 
 
 def _read_gate(op: Any) -> tuple[Gate, Hashable, list[Any], list[bool]]:
@@ -106,18 +107,22 @@ def _real_angle(op: Any, value: Any) -> Any:
     return qml.math.real(value)
 
 
-@qml.QueuingManager.stop_recording()
-def _circuit(tape: Any, gates: Sequence[Gate]) -> tuple[Circuit, dict[Hashable, int]]:
-    """It holds none of the tape's values, which may belong to a framework's trace."""
+def _places(tape: Any, gates: Sequence[Gate]) -> dict[Hashable, int]:
     used = qml.wires.Wires.all_wires([gate.op.wires for gate in gates])
     labels = [*used, *(wire for wire in tape.wires if wire not in used)]
     if all(set(part) == set(range(len(part))) for part in (used, labels)):
         labels = sorted(labels)
-    places = {label: place for place, label in enumerate(labels)}
+    return {label: place for place, label in enumerate(labels)}
+
+
+@qml.QueuingManager.stop_recording()
+def _circuit(tape: Any, gates: Sequence[Gate]) -> Circuit:
+    """It holds none of the tape's values, which may belong to a framework's trace."""
+    places = _places(tape, gates)
     blanks = [gate.holding(map(_blank, gate.open)) for gate in gates]
-    if labels != list(range(len(labels))):
+    if any(label != place for label, place in places.items()):
         blanks = [gate._replace(op=gate.op.map_wires(places)) for gate in blanks]
-    return Circuit(blanks, len(places)), places
+    return Circuit(blanks, len(places))
 
 
 def _blank(parameter: Parameter) -> Any:

@@ -12,6 +12,7 @@ from pennylane.ops.qubit.attributes import supports_broadcasting
 
 from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._gate import PREPARATIONS
+from pl_qnn.simulators._batch.device._exponentials import with_exact_exponentials
 
 
 @qml.QueuingManager.stop_recording()
@@ -42,7 +43,7 @@ def reference(
         wires: list[int] = []
         for gate in circuit.gates:
             if not (gate.open and isinstance(gate.op, PREPARATIONS)):
-                operations.append(gate.bind(remaining))
+                operations.append(with_exact_exponentials(gate.bind(remaining)))
                 continue
             # Each is on wires of its own. As one plain ket, they are neither decomposed nor scaled.
             factor, wires = next(remaining), [*wires, *gate.op.wires]

@@ -17,7 +17,7 @@ from pennylane.measurements import ExpectationMP, ProbabilityMP, SampleMP, State
 from pennylane.tape import QuantumScript
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits._circuit import Circuit, cached
+from pl_qnn.circuits._circuit import Circuit, recent_circuits
 from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import spell
 from pl_qnn.circuits._lowering import lower
@@ -46,11 +46,13 @@ class TapeProgram:
         self.lowering = lowering = lower(circuit, phases=True)
         observables = [measurements[index].obs for index in self.native]
 
-        def make() -> BatchSimulator:
+        def make(_: Circuit) -> BatchSimulator:
             terms, sizes = expand(observables), (len(observables), circuit.n_wires)
             return BatchSimulator(lowering.operations, lowering.roles, terms, *sizes)
 
-        self.simulator = cached((circuit, spell(observables), "simulator"), make)
+        measured = partial(Circuit, circuit.gates, circuit.n_wires, observables)
+        key = circuit, spell(observables)
+        self.simulator = recent_circuits.get(key, measured).derived("simulator", make)
         self.numbers_per_row = sum(
             prod(measurement.shape(count, circuit.n_wires))
             for measurement in measurements

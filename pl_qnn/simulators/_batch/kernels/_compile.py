@@ -8,6 +8,8 @@ from typing import Any
 
 from numba import njit
 
+from pl_qnn.simulators._batch.kernels._disk import guard
+
 
 def _known(**options: Any) -> dict[str, Any]:
     """Those of Numba's private options that this version has. They only make things faster."""
@@ -36,6 +38,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     # this name makes an edit to any helper count too.
     function.__qualname__ += f"_{_CHECKSUM:08x}"
     try:
-        return njit(function, nogil=True, cache=True, **_OPTIONS)
+        compiled = njit(function, nogil=True, cache=True, **_OPTIONS)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         return njit(function, nogil=True, **_OPTIONS)
+    if hasattr(compiled, "_cache"):
+        guard(compiled._cache)
+    return compiled
