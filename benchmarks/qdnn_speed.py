@@ -18,7 +18,7 @@ from _paper_qdnn import BATCH_SIZE, paper_network, random_batch
 from threadpoolctl import threadpool_limits
 
 import pl_qnn as qnn
-from pl_qnn.simulators._batch import Program
+from pl_qnn.simulators._statevector._program import Program
 
 PARTS = ["machine", "first-call", "backprop", "adjoint", "shift", "jax"]
 SHOTS = 1000
@@ -113,7 +113,7 @@ def flops() -> int:
     with mock.patch.object(Program, "run", autospec=True, side_effect=Program.run) as run:
         step()
     programs = [call.args[0] for call in run.call_args_list]
-    return sum(program.flops(BATCH_SIZE, sample=i > 0) for i, program in enumerate(programs))
+    return sum(program.flops(BATCH_SIZE, with_rows=i > 0) for i, program in enumerate(programs))
 
 
 def limited(work: Callable[[], Any], n_threads: int) -> Callable[[], Any]:

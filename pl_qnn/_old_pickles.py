@@ -11,11 +11,18 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from pl_qnn.dissipative import DissipativeNetwork, Path
+from pl_qnn.dissipative._network import DissipativeNetwork
+from pl_qnn.dissipative._path import Path
 from pl_qnn.estimators._base import _FITTED, Estimator
-from pl_qnn.qdnn import Dense, FunctionLayer, QuantumLayer
+from pl_qnn.noise._use import with_noise
+from pl_qnn.qdnn._dense import Dense
+from pl_qnn.qdnn._function_layer import FunctionLayer
+from pl_qnn.qdnn._quantum_layer import QuantumLayer
+from pl_qnn.qdnn._stack import QDNN
+from pl_qnn.simulators._batch_device._device import BatchDevice
+from pl_qnn.simulators._isometry._network_channel import Shortcut
 from pl_qnn.storage._pickles import FROM_ATTRIBUTES
-from pl_qnn.training import TrainingResult
+from pl_qnn.training._result import TrainingResult
 
 
 class _Unused:
@@ -34,10 +41,18 @@ class _Shallow(_Unused):
 
 
 _MOVED: dict[str, Any] = {
+    "backends._noise.with_noise": with_noise,
+    "circuits._function.QuantumFunction": _Unused,
+    "circuits._signature._call_by_position": _Unused,
+    "dissipative._dense.Dense": _Dense,
+    "dissipative._dense.DensePerceptrons": _Dense,
+    "dissipative._shallow.Shallow": _Shallow,
+    "dissipative._shallow.ShallowPerceptrons": _Shallow,
     "qdnn._engine.Engine": _Unused,
     "qdnn._functions._call_by_position": _Unused,
-    "dissipative._dense.Dense": _Dense,
-    "dissipative._shallow.Shallow": _Shallow,
+    "qdnn._network.QDNN": QDNN,
+    "simulators._batch.device._device.BatchDevice": BatchDevice,
+    "simulators._channels._channel.Shortcut": Shortcut,
 }
 
 

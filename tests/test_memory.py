@@ -15,7 +15,7 @@ from pl_qnn.circuits import _cache
 
 @pytest.mark.parametrize("place", ["gate", "observable"])
 def test_the_cache_is_bounded_by_bytes(place, monkeypatch, rng):
-    monkeypatch.setattr(_cache, "MAX_BYTES", 8 * 2**20)
+    monkeypatch.setattr(_cache, "MAX_CACHED_BYTES", 8 * 2**20)
 
     @qml.qnode(qml.device("qnn.batch"))
     def circuit(matrix):
@@ -31,7 +31,7 @@ def test_the_cache_is_bounded_by_bytes(place, monkeypatch, rng):
     gc.collect()
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert kept < _cache.MAX_BYTES
+    assert kept < _cache.MAX_CACHED_BYTES
 
 
 NEAR_THE_LIMIT = """
@@ -70,7 +70,7 @@ def test_near_the_limit_a_run_is_refused_or_ends():
 
 SMALL_KERNEL = """
 import numpy as np
-from pl_qnn.simulators._batch.kernels.sweeps import add_rows
+from pl_qnn.simulators._statevector.kernels.sweeps import add_rows
 
 total = np.zeros(2)
 add_rows(np.ones((3, 2)), total)

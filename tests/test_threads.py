@@ -12,7 +12,7 @@ import pytest
 from pennylane.noise import op_eq, partial_wires
 
 import pl_qnn as qnn
-from pl_qnn.simulators._batch import _simulator
+from pl_qnn.simulators._statevector import _simulator
 
 N_THREADS = 4
 X = np.random.default_rng(0).uniform(size=(12, 2))

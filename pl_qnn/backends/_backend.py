@@ -15,8 +15,7 @@ from pl_qnn._checks import (
 )
 from pl_qnn.backends._devices import check_device, portable
 from pl_qnn.backends._mitigation import METHODS
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
+from pl_qnn.storage import Described, register
 
 
 @register("Backend", in_files=False)

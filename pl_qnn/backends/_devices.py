@@ -86,17 +86,17 @@ def check_device(device: Any) -> Any:
     return device
 
 
-def name_of(device: Any) -> str:
+def device_name(device: Any) -> str:
     """The name that ``qml.device`` knows a device by."""
     return device if isinstance(device, str) else getattr(device, "short_name", device.name)
 
 
 def traits_of(device: Any) -> Traits:
     """The traits of a device or of a device name."""
-    traits = _TRAITS.get(name_of(device), Traits())
+    traits = _TRAITS.get(device_name(device), Traits())
     if getattr(device, "_is_state_backend", False):  # Aer, made to return its state
         traits = replace(traits, needs_shots=False)
-    if name_of(device) == "qiskit.remote" and "reset" in device.backend.operation_names:
+    if device_name(device) == "qiskit.remote" and "reset" in device.backend.operation_names:
         traits = replace(traits, resets=("measure", "fresh"))
     return replace(traits, channels=True) if supports(device, "DepolarizingChannel") else traits
 
@@ -122,7 +122,7 @@ def wire_map(device: Any) -> dict[int, Any]:
 
 def lock_of(device: Any) -> AbstractContextManager[Any]:
     """To be held while circuits run on a device object, which has one state for all threads."""
-    if isinstance(device, str) or name_of(device) == "qnn.batch":
+    if isinstance(device, str) or device_name(device) == "qnn.batch":
         return nullcontext()
     with _MAKING_A_LOCK:
         return _LOCKS.setdefault(id(device), RLock())

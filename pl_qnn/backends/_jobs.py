@@ -14,7 +14,7 @@ from pl_qnn._checks import warn
 from pl_qnn._errors import DeviceFailure
 from pl_qnn.backends._backend import Backend
 from pl_qnn.backends._faults import as_failure, may_have_arrived, may_pass
-from pl_qnn.backends.providers._provider import Compiled, Limits, Provider
+from pl_qnn.backends.providers import Compiled, Limits, Provider
 
 _FIRST_PAUSE = 0.005  # seconds between polls; later it is a tenth of the time waited
 
@@ -35,7 +35,7 @@ class Job:
         return sum(circuit.shots or 0 for circuit in self.circuits)
 
 
-def pack(circuits: Sequence[Compiled], limits: Limits) -> list[Job]:
+def pack_jobs(circuits: Sequence[Compiled], limits: Limits) -> list[Job]:
     """Fill jobs in order. A circuit with too few shots gets more, and one with too many repeats."""
     jobs: list[Job] = []
     last: dict[int | None, tuple[Job, int, int]] = {}  # the job being filled, its shots, its gates

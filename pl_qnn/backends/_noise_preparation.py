@@ -7,8 +7,8 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn._memory import CHUNK_BYTES
-from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.simulators._pauli import NoisyStep, PauliProgram, Supplied, fixed_steps
+from pl_qnn.noise import NoisePlacement
+from pl_qnn.simulators import MatrixPerRow, NoisyStep, PauliProgram, fixed_steps
 
 Ends: TypeAlias = tuple[tuple[Any, ...], tuple[Any, ...]]  # the wires that go in and that come out
 
@@ -43,13 +43,13 @@ class NoisyPreparation:
         self._n_bytes = 0
         self.matched = False
 
-    def step(self, states: np.ndarray) -> tuple[Supplied, Callable[[Ends, slice], np.ndarray]]:
+    def step(self, states: np.ndarray) -> tuple[MatrixPerRow, Callable[[Ends, slice], np.ndarray]]:
         """The step, on all wires that its noise reaches, and a function for its matrices."""
         if self._n_bytes > _KEPT_BYTES:
             self._samples, self._n_bytes = {}, 0
         samples = [self._sample(state) for state in states]
         others = frozenset().union(*{sample.wires for sample in samples}).difference(self._wires)
-        step = Supplied((*self._wires, *sorted(others, key=str)))
+        step = MatrixPerRow((*self._wires, *sorted(others, key=str)))
         return step, lambda ends, rows: np.array([self._matrix(s, ends) for s in samples[rows]])
 
     def _sample(self, state: np.ndarray) -> _Sample:

@@ -14,17 +14,16 @@ from pl_qnn._checks import RandomState, check_optional_integer, check_random_sta
 from pl_qnn._errors import ShotBudgetExceeded
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends._backend import Backend
-from pl_qnn.backends._devices import default_device, name_of, traits_of
-from pl_qnn.backends._draft import Draft
-from pl_qnn.backends._jobs import Dispatcher, pack
+from pl_qnn.backends._compiled_batch import CompiledBatch
+from pl_qnn.backends._device_qnode import make_qnode
+from pl_qnn.backends._devices import default_device, device_name, traits_of
+from pl_qnn.backends._final_measurements import ReadoutPlan
+from pl_qnn.backends._jobs import Dispatcher, pack_jobs
 from pl_qnn.backends._mitigation import SCALES
-from pl_qnn.backends._noise import CircuitNoise, one_pass
-from pl_qnn.backends._qnode import make_qnode
-from pl_qnn.backends._readout import ReadoutPlan
 from pl_qnn.backends._seeding import can_be_seeded
-from pl_qnn.backends._workload import Workload
-from pl_qnn.backends.providers import provider_for
-from pl_qnn.backends.providers._provider import Limits, Provider
+from pl_qnn.backends._uncompiled import UncompiledCircuit
+from pl_qnn.backends.providers import Limits, Provider, provider_for
+from pl_qnn.noise import CircuitNoise, one_pass
 
 _BATCH_SIZE = 2000  # tapes that are held in memory at once; also the default of max_circuits
 _STATE_COPIES = 2  # a simulator holds its state and at least one working copy
@@ -167,7 +166,7 @@ class Runner:
         """
         remaining = iter(tapes)
         while batch := list(islice(remaining, self.batch_size)):
-            yield from self._send(self._workload(batch))
+            yield from self._send(self._compile(batch))
 
     @cached_property
     def limits(self) -> Limits:
@@ -182,27 +181,34 @@ class Runner:
         per_job = self.backend.max_circuits or 1
         return per_job * ceil(_BATCH_SIZE / per_job)
 
-    def _send(self, workload: Workload) -> Iterable[Any]:
-        jobs = pack([*workload.circuits, *workload.calibrations], self.limits)
+    def _send(self, compiled: CompiledBatch) -> Iterable[Any]:
+        jobs = pack_jobs([*compiled.circuits, *compiled.calibrations], self.limits)
         self._require_budget(sum(job.shots for job in jobs))  # part of a batch is of no use
         dispatcher = Dispatcher(self.provider, self.backend, self.charge, self._draw_seed)
-        return workload.finish(dispatcher.run(jobs))
+        return compiled.finish(dispatcher.run(jobs))
 
-    def _workload(self, tapes: list[Any]) -> Workload:
+    def _compile(self, tapes: list[Any]) -> CompiledBatch:
         with one_pass(self):
             plans = [self._plan(tape) for tape in tapes]
-            drafts = [d for pair in zip(tapes, plans, strict=True) for d in self._drafts(*pair)]
-        workload = Workload(plans, drafts, self.provider, self.backend._mitigation, self.shots)
-        self._warn_of_gate_errors(workload)
-        return workload
+            uncompiled = [
+                d for pair in zip(tapes, plans, strict=True) for d in self._uncompiled(*pair)
+            ]
+        compiled = CompiledBatch(
+            plans, uncompiled, self.provider, self.backend._mitigation, self.shots
+        )
+        self._warn_of_gate_errors(compiled)
+        return compiled
 
-    def _drafts(self, tape: Any, plan: ReadoutPlan) -> list[Draft]:
+    def _uncompiled(self, tape: Any, plan: ReadoutPlan) -> list[UncompiledCircuit]:
         gates, noisy = tape.operations, None
         if self.noise:
             pairs = self.noise.on_gates(gates)
             gates, noisy = [gate for gate, _ in pairs], [ops for _, ops in pairs]
             self._require_channels(op for ops in noisy for op in ops)
-        return [Draft(gates, ending, tape.shots.total_shots, noisy) for ending in plan.endings]
+        return [
+            UncompiledCircuit(gates, measurement, tape.shots.total_shots, noisy)
+            for measurement in plan.final_measurements
+        ]
 
     def _plan(self, tape: Any) -> ReadoutPlan:
         """Kept by the identity of the measurements, which the plan keeps alive."""
@@ -227,10 +233,10 @@ class Runner:
                 f"noise_model adds channels, which {self.name} cannot run. Use {mixed!r}."
             )
 
-    def _warn_of_gate_errors(self, workload: Workload) -> None:
+    def _warn_of_gate_errors(self, compiled: CompiledBatch) -> None:
         if self._has_warned_of_errors or not self.traits.pays_per_job:
             return
-        worst = max(workload.unfolded, key=self.provider.chance_of_error)
+        worst = max(compiled.unfolded, key=self.provider.chance_of_error)
         chance = self.provider.chance_of_error(worst)
         if chance > 0.5:
             self._has_warned_of_errors = True
@@ -253,7 +259,7 @@ class Runner:
     def _use(self, device: Any, levels: int) -> None:
         noisy = self.backend.noise_model is not None
         self._device = default_device(levels, noisy=noisy) if device is None else device
-        self.name, self.traits = name_of(self._device), traits_of(self._device)
+        self.name, self.traits = device_name(self._device), traits_of(self._device)
 
     def _choose_reset(self, offered: Sequence[str], place: str) -> str:
         chosen = self.backend.reset

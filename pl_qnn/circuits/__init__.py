@@ -1,8 +1,46 @@
-"""Circuits whose numbers are left open, and how a quantum function becomes one.
+"""Circuits whose numbers are left open, and all that follows from their gates alone.
 
-A :class:`Circuit` holds the user's own gates. A :class:`Tracer` makes circuits from a function,
-with their :class:`Numbers` for a whole batch. :func:`lower` turns a circuit into the few kinds of
-gate that simulators know. All that follows from a circuit's structure is kept with the circuit.
+A :class:`Circuit` holds the user's own gates. :func:`lower` turns it into the few kinds of gate
+that simulators know, and :func:`shifts` lists the circuits from which a gradient can be measured.
 """
+
+from pl_qnn.circuits._channel_shifts import channel_terms, parameters_in
+from pl_qnn.circuits._circuit import (
+    Circuit,
+    detached,
+    holds_same,
+    nodes_in,
+    recent_circuits,
+    symbolic_gate,
+)
+from pl_qnn.circuits._differences import derivative
+from pl_qnn.circuits._gate import (
+    MAX_MATRIX_WIRES,
+    NAMED_GATES,
+    PREPARATIONS,
+    Gate,
+    Parameter,
+    can_rebind,
+    count_axes,
+    is_tensor,
+    rebind,
+    reusable,
+    structure_key,
+    takes_complex,
+)
+from pl_qnn.circuits._lowering import ROTATIONS, Lowering, is_wanted, lower
+from pl_qnn.circuits._measurement_settings import Setting, measurement_settings
+from pl_qnn.circuits._openqasm import to_openqasm
+from pl_qnn.circuits._preparation import prepare, undo
+from pl_qnn.circuits._shift_rules import Shift, has_rule, ket_gradient, shifts
+from pl_qnn.circuits._synthesis import (
+    COUPLINGS,
+    cnots_in_a_matrix,
+    count_cnots,
+    decompose_once,
+    elementary,
+    merge_couplings,
+)
+from pl_qnn.circuits._terms import PAULIS, Term, expand
 
 __all__: list[str] = []

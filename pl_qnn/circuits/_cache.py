@@ -7,7 +7,7 @@ from itertools import count
 from threading import Lock
 from typing import Generic, Protocol, TypeVar
 
-MAX_BYTES = 128 * 2**20
+MAX_CACHED_BYTES = 128 * 2**20
 _ALWAYS_KEPT = 2  # the newest entries, which one call may need together, however large they are
 
 
@@ -27,7 +27,7 @@ class _Entry(Generic[_Value]):
 
 
 class Cache(Generic[_Value]):
-    """Forgets the entries that were used longest ago, once all together pass ``MAX_BYTES``.
+    """Forgets the entries that were used longest ago, once all together pass ``MAX_CACHED_BYTES``.
 
     A key can hold thousands of gates, so a look-up hashes it only once, and takes no lock.
     """
@@ -49,7 +49,7 @@ class Cache(Generic[_Value]):
                     key, _Entry(value, value.n_bytes, next(self._clock))
                 )
                 self._n_bytes += entry.n_bytes if entry.value is value else 0
-                if self._n_bytes > MAX_BYTES:
+                if self._n_bytes > MAX_CACHED_BYTES:
                     self._shrink()
         entry.last_use = next(self._clock)
         return entry.value
@@ -58,7 +58,7 @@ class Cache(Generic[_Value]):
         """Free a quarter of the room, so that sorting is rare."""
         oldest_first = sorted(self._entries.items(), key=lambda item: item[1].last_use)
         for key, entry in oldest_first[:-_ALWAYS_KEPT]:
-            if self._n_bytes > MAX_BYTES * 3 // 4:
+            if self._n_bytes > MAX_CACHED_BYTES * 3 // 4:
                 self._n_bytes -= entry.n_bytes
                 del self._entries[key]
 

@@ -9,17 +9,15 @@ import numpy as np
 
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.circuits._cache import Cache
-from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import (
     MAX_MATRIX_WIRES,
     PREPARATIONS,
     Gate,
     Parameter,
-    spell,
+    structure_key,
     takes_complex,
 )
-from pl_qnn.circuits._graph import BY_ROW, TRAINED, Graph
-from pl_qnn.circuits._symbols import entries_of, is_symbol, node_of
+from pl_qnn.symbolic import BY_ROW, TRAINED, Graph, Numbers, entries_of, is_symbol, node_of
 
 _Result = TypeVar("_Result")
 
@@ -34,7 +32,7 @@ class Circuit:
     """A user's own gates and observables on wires ``0 .. n_wires - 1``, without their numbers.
 
     The open parameters read :class:`Numbers` in order: those that differ by row read the columns of
-    ``sample``, and the others read ``shared``. ``slots`` says which, for each gate.
+    ``by_row``, and the others read ``shared``. ``slots`` says which, for each gate.
     """
 
     def __init__(
@@ -49,13 +47,13 @@ class Circuit:
                 start = ends[parameter.by_row]
                 ends[parameter.by_row] += parameter.size
                 self.slots[-1].append((parameter, slice(start, start + parameter.size)))
-        self.n_shared, self.n_sample = ends
+        self.n_shared, self.n_by_row = ends
         self._derived: dict[Hashable, Any] = {}
 
     @staticmethod
     def of(gates: Sequence[Gate], n_wires: int, observables: Sequence[Any] = ()) -> "Circuit":
         """The same object for the same structure. It keeps one sample's numbers, as a copy."""
-        key = tuple([gate.key for gate in gates]), n_wires, spell(observables)
+        key = tuple([gate.key for gate in gates]), n_wires, structure_key(observables)
         return recent_circuits.get(key, lambda: Circuit(map(detached, gates), n_wires, observables))
 
     def then(self, other: "Circuit") -> "Circuit":
@@ -106,10 +104,10 @@ class Circuit:
 
     def numbers(self, values: Iterable[Any], n_rows: int = 1) -> Numbers:
         """The numbers for a value of each open parameter, or a batch of it if it is by row."""
-        shared, sample = [np.empty((1, 0))], [np.empty((n_rows, 0))]
+        shared, by_row = [np.empty((1, 0))], [np.empty((n_rows, 0))]
         for (parameter, _), value in zip(chain(*self.slots), values, strict=True):
-            (sample if parameter.by_row else shared).append(parameter.numbers(value))
-        return Numbers(np.concatenate(sample, axis=1), np.concatenate(shared, axis=1)[0])
+            (by_row if parameter.by_row else shared).append(parameter.numbers(value))
+        return Numbers(np.concatenate(by_row, axis=1), np.concatenate(shared, axis=1)[0])
 
 
 def symbolic_gate(op: Any, graph: Graph) -> Gate:

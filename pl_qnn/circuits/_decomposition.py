@@ -10,8 +10,7 @@ import pennylane as qml
 
 from pl_qnn.circuits._circuit import detached, holds_same, nodes_of, symbolic_gate
 from pl_qnn.circuits._gate import Gate, reusable
-from pl_qnn.circuits._graph import Graph, Untraceable
-from pl_qnn.circuits._symbols import symbols
+from pl_qnn.symbolic import Graph, Untraceable, symbols
 
 _POLYNOMIAL = {"add", "subtract", "multiply", "divide", "negative"}
 

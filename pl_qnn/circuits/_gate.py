@@ -11,8 +11,7 @@ from autograd.tracer import isbox
 from pennylane.operation import Operator
 from scipy.sparse import issparse
 
-from pl_qnn.circuits._graph import Untraceable
-from pl_qnn.circuits._symbols import is_symbol
+from pl_qnn.symbolic import Untraceable, is_symbol
 
 MAX_MATRIX_WIRES = 6  # a wider fixed gate runs faster in parts
 PREPARATIONS = (qml.StatePrep, qml.MottonenStatePreparation)
@@ -77,7 +76,9 @@ class Gate(NamedTuple):
         """Equal for gates that differ only in the values of open parameters."""
         if type(self.op) in _WITHOUT_SETTINGS and all(self.parameters):
             return self.parameters, type(self.op), self.op.wires.labels
-        return self.parameters, spell(self.op, [*map(id, self.values)] if self.parameters else ())
+        return self.parameters, structure_key(
+            self.op, [*map(id, self.values)] if self.parameters else ()
+        )
 
     def bind(self, values: Iterable[Any]) -> Any:
         """The operation with these values for its open parameters."""
@@ -152,14 +153,14 @@ def can_rebind(op: Any) -> bool:
     if not op.hyperparameters or isinstance(op, qml.operation.StatePrepBase):
         return True
     try:
-        key = spell(op, [*map(id, op.data)])
+        key = structure_key(op, [*map(id, op.data)])
         twin = rebind(op, [data + int(np.ndim(data) == 0) for data in op.data]) if op.data else op
-        return bool(spell(twin, [*map(id, twin.data)]) == key)
+        return bool(structure_key(twin, [*map(id, twin.data)]) == key)
     except (Exception, Untraceable):
         return False
 
 
-def spell(value: Any, left_out: Sequence[int] = ()) -> Any:
+def structure_key(value: Any, left_out: Sequence[int] = ()) -> Any:
     """All that tells one operator from another, but for the data whose ``id`` is ``left_out``.
 
     PennyLane's own hash rounds numbers.
@@ -169,13 +170,18 @@ def spell(value: Any, left_out: Sequence[int] = ()) -> Any:
     if is_symbol(value) or isbox(value):
         raise Untraceable("its argument decides a setting of a gate")
     if isinstance(value, Operator):
-        data = [None if id(data) in left_out else spell(data) for data in value.data]
+        data = [None if id(data) in left_out else structure_key(data) for data in value.data]
         parts = [*value.hyperparameters.values(), *getattr(value, "operands", ())]
-        return type(value), value.wires.labels, *data, *[spell(part, left_out) for part in parts]
+        return (
+            type(value),
+            value.wires.labels,
+            *data,
+            *[structure_key(part, left_out) for part in parts],
+        )
     if isinstance(value, qml.wires.Wires):
         return value.labels
     if issparse(value):
-        return spell([*value.tocoo().coords, value.tocoo().data, value.shape])
+        return structure_key([*value.tocoo().coords, value.tocoo().data, value.shape])
     if hasattr(value, "__dlpack__") or hasattr(
         value, "aval"
     ):  # a tensor, which fails if it is traced
@@ -184,5 +190,5 @@ def spell(value: Any, left_out: Sequence[int] = ()) -> Any:
         return value.shape, value.dtype.str, sha256(value.tobytes()).digest()
     if isinstance(value, list | tuple | dict | np.ndarray):
         items = value.items() if isinstance(value, dict) else getattr(value, "flat", value)
-        return tuple([spell(item, left_out) for item in items])
+        return tuple([structure_key(item, left_out) for item in items])
     return value if isinstance(value, Hashable) else repr(value)

@@ -11,14 +11,12 @@ from pl_qnn._errors import require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.circuits._circuit import Circuit, nodes_of
 from pl_qnn.circuits._decomposition import Placed, decompose
-from pl_qnn.circuits._expression import Expression, Numbers
 from pl_qnn.circuits._gate import MAX_MATRIX_WIRES, PREPARATIONS, Gate, Parameter
-from pl_qnn.circuits._graph import Graph
 from pl_qnn.circuits._matrices import matrices, pull_back_matrices
-from pl_qnn.circuits._symbols import symbols
-from pl_qnn.storage._probes import probe_numbers
+from pl_qnn.storage import probe_numbers
+from pl_qnn.symbolic import Expression, Graph, Numbers, symbols
 
-Role: TypeAlias = Literal["fixed", "sample", "shared"]
+Role: TypeAlias = Literal["fixed", "by_row", "shared"]
 
 # Up to a phase, each is exp(-i t P / 2) for a Pauli word P, and so obeys the two-term shift rule.
 ROTATIONS = {
@@ -41,14 +39,14 @@ class _Source(NamedTuple):
     by_row: bool
 
     def read(self, numbers: Numbers) -> np.ndarray:
-        sample, shared = self.expression(numbers)
-        return sample if self.by_row else shared[None]
+        by_row, shared = self.expression(numbers)
+        return by_row if self.by_row else shared[None]
 
-    def pull_back(self, numbers: Numbers, gradient: np.ndarray, with_sample: bool) -> Numbers:
+    def pull_back(self, numbers: Numbers, gradient: np.ndarray, with_rows: bool) -> Numbers:
         seed = (
             Numbers(gradient, np.empty(0)) if self.by_row else Numbers(None, gradient.sum(axis=0))
         )
-        return self.expression.pull_back(numbers, seed, with_sample)
+        return self.expression.pull_back(numbers, seed, with_rows)
 
 
 class Lowering:
@@ -91,7 +89,7 @@ class Lowering:
             if not is_whole:
                 sources[len(gates)], gate = _source(graph, placed), _as_matrix(gate)
                 read = [graph.constant(0)] * gate.open[0].size
-            nodes[_role(gate) != "sample"].extend(read)
+            nodes[_role(gate) != "by_row"].extend(read)
             gates.append(gate)
         self.circuit = Circuit(gates, circuit.n_wires, circuit.observables)
         self.operations, self.roles = [gate.op for gate in gates], [_role(gate) for gate in gates]
@@ -100,13 +98,13 @@ class Lowering:
         self._ket = _source(graph, _product(graph, preparations)) if preparations else None
         self.ket_wires = self._ket.gate.op.wires.labels if self._ket else ()
         self.ket = self._ket.gate.open[0] if self._ket else None
-        self.trains_samples = any(p.by_row and p.trained for gate in gates for p in gate.open)
+        self.trains_rows = any(p.by_row and p.trained for gate in gates for p in gate.open)
 
     def angles(self, numbers: Numbers) -> Numbers:
         """The numbers of ``circuit``, from those of the circuit that was lowered."""
         angles = self._angles(numbers)
         if self._angles.may_fail:
-            require_finite(angles.sample + angles.shared.sum(), "An angle inside a template")
+            require_finite(angles.by_row + angles.shared.sum(), "An angle inside a template")
         for source, slot in self._matrices:
             angles[not source.by_row][..., slot] = matrices(source.gate, source.read(numbers))
         return angles
@@ -132,52 +130,52 @@ class Lowering:
             positions = np.add.outer(positions, [0, flip]).ravel()
         return positions
 
-    def wants_ket(self, with_sample: bool) -> bool:
+    def wants_ket(self, with_rows: bool) -> bool:
         """Whether :meth:`pull_back` needs the gradient by the kets."""
-        return self.ket is not None and is_wanted(self.ket, with_sample)
+        return self.ket is not None and is_wanted(self.ket, with_rows)
 
     def pull_back(
-        self, numbers: Numbers, d_angles: Numbers, d_kets: np.ndarray | None, with_sample: bool
+        self, numbers: Numbers, d_angles: Numbers, d_kets: np.ndarray | None, with_rows: bool
     ) -> Numbers:
         """The gradient by ``numbers``. ``d_kets`` is ``dL/dRe + i dL/dIm``, or None.
 
-        That by the rows' numbers is complete only if ``with_sample``. Otherwise it is right for
+        That by the rows' numbers is complete only if ``with_rows``. Otherwise it is right for
         those that depend on the weights, and None if there are none.
         """
-        with_sample |= self._angles.trains_samples
-        parts = [self._angles.pull_back(numbers, d_angles, with_sample)]
+        with_rows |= self._angles.trains_rows
+        parts = [self._angles.pull_back(numbers, d_angles, with_rows)]
         for source, slot in self._matrices:
             if (side := d_angles[not source.by_row]) is not None:
                 seed = np.atleast_2d(side[..., slot])
                 gradient = pull_back_matrices(source.gate, source.read(numbers), seed)
-                parts.append(source.pull_back(numbers, gradient, with_sample))
+                parts.append(source.pull_back(numbers, gradient, with_rows))
         if self._ket and self.ket and d_kets is not None:
             gradient = self.ket.numbers(d_kets if self.ket.is_complex else d_kets.real)
-            parts.append(self._ket.pull_back(numbers, gradient, with_sample))
-        samples = [part.sample for part in parts if part.sample is not None]
+            parts.append(self._ket.pull_back(numbers, gradient, with_rows))
+        samples = [part.by_row for part in parts if part.by_row is not None]
         shared = reduce(np.add, [part.shared for part in parts])
-        if not with_sample:
+        if not with_rows:
             return Numbers(None, shared)
-        return Numbers(reduce(np.add, samples or [np.zeros(numbers.sample.shape)]), shared)
+        return Numbers(reduce(np.add, samples or [np.zeros(numbers.by_row.shape)]), shared)
 
 
-def is_wanted(parameter: Parameter, with_sample: bool) -> bool:
+def is_wanted(parameter: Parameter, with_rows: bool) -> bool:
     """Whether a gradient by the weights, and perhaps by the inputs, has to pass the parameter."""
-    return parameter.trained or (with_sample and parameter.by_row)
+    return parameter.trained or (with_rows and parameter.by_row)
 
 
 def _place(circuit: Circuit) -> tuple[Graph, list[Placed]]:
     """A graph on the circuit's numbers, at arbitrary values, and the gates from last to first."""
-    trained, placed = np.zeros(circuit.n_sample, dtype=bool), []
+    trained, placed = np.zeros(circuit.n_by_row, dtype=bool), []
     for gate, slots in zip(circuit.gates, circuit.slots, strict=True):
         placed.append(Placed(gate, []))
         for parameter, slot in slots:
-            start = 0 if parameter.by_row else circuit.n_sample
+            start = 0 if parameter.by_row else circuit.n_by_row
             placed[-1].nodes.append(range(start + slot.start, start + slot.stop))
             if parameter.by_row:
                 trained[slot] = parameter.trained
-    values = probe_numbers(circuit.n_sample + circuit.n_shared)
-    return Graph(values[: circuit.n_sample], values[circuit.n_sample :], trained), placed[::-1]
+    values = probe_numbers(circuit.n_by_row + circuit.n_shared)
+    return Graph(values[: circuit.n_by_row], values[circuit.n_by_row :], trained), placed[::-1]
 
 
 def _is_simple(gate: Gate) -> bool:
@@ -192,7 +190,7 @@ def _is_simple(gate: Gate) -> bool:
 
 
 def _role(gate: Gate) -> Role:
-    return "fixed" if not gate.open else "sample" if gate.open[0].by_row else "shared"
+    return "fixed" if not gate.open else "by_row" if gate.open[0].by_row else "shared"
 
 
 def _with_one_role(gate: Gate) -> Gate:

@@ -10,10 +10,10 @@ import pennylane as qml
 
 from pl_qnn.circuits._channel_shifts import channel_terms
 from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._expression import Numbers
 from pl_qnn.circuits._gate import PREPARATIONS, Gate, Parameter, takes_complex
 from pl_qnn.circuits._lowering import ROTATIONS, Lowering, is_wanted
-from pl_qnn.storage._probes import probe_numbers
+from pl_qnn.storage import probe_numbers
+from pl_qnn.symbolic import Numbers
 
 _PAULIS = [np.eye(2), *(pauli.compute_matrix() for pauli in (qml.X, qml.Y, qml.Z))]
 _KET_SHIFT = 0.5  # large, to stand out from shot noise; under 1, so that no shifted ket is zero
@@ -47,7 +47,7 @@ def has_rule(gate: Gate) -> bool:
 
 
 def shifts(
-    circuit: Circuit, numbers: Numbers, with_sample: bool, step: float, exact: bool = True
+    circuit: Circuit, numbers: Numbers, with_rows: bool, step: float, exact: bool = True
 ) -> Iterator[Shift]:
     """The shifts for each parameter that matters. Central differences of ``step`` fill any gap.
 
@@ -63,7 +63,7 @@ def shifts(
             side = int(not parameter.by_row)
             values = np.atleast_2d(numbers[side][..., slot])
             terms: Iterable[_Term] = ()
-            if not is_wanted(parameter, with_sample):
+            if not is_wanted(parameter, with_rows):
                 pass
             elif isinstance(gate.op, PREPARATIONS) and used.isdisjoint(gate.op.wires):
                 terms = _ket_terms(values)
@@ -163,13 +163,13 @@ def _find_spectrum(one_gate: Circuit) -> list[tuple[float, int]] | None:
     (gate,) = one_gate.gates
     parameters = tuple(each and each._replace(by_row=True) for each in gate.parameters)
     circuit = Circuit([Gate(gate.op, parameters)], len(gate.op.wires))
-    lowering, size = Lowering(circuit), circuit.n_sample
+    lowering, size = Lowering(circuit), circuit.n_by_row
     if lowering.ket or any(g.open and g.op.name not in ROTATIONS for g in lowering.circuit.gates):
         return None
     probe = 8 * probe_numbers(size) - 4
     points = np.vstack([np.zeros(size), probe, np.eye(size)])
     try:
-        origin, at_probe, *others = lowering.angles(Numbers(points, np.empty(0))).sample
+        origin, at_probe, *others = lowering.angles(Numbers(points, np.empty(0))).by_row
     except ArithmeticError:
         return None
     slopes = np.array(others) - origin  # (number, rotation)

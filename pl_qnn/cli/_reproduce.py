@@ -7,10 +7,16 @@ import time
 from pathlib import Path
 
 from pl_qnn._checks import check_integer
-from pl_qnn.experiments import Settings
-from pl_qnn.experiments._catalogue import EXPERIMENTS, PAPERS, select
-from pl_qnn.experiments._digits import load_digits
-from pl_qnn.experiments._report import REPORT, save, tally
+from pl_qnn.experiments import (
+    EXPERIMENTS,
+    PAPERS,
+    REPORT,
+    Settings,
+    load_digits,
+    save,
+    select,
+    tally,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,8 @@ from itertools import pairwise, product
 from typing import Any, NamedTuple, TypeAlias
 
 from pl_qnn._checks import check_integer, check_number, check_option
-from pl_qnn.simulators._channels import Shortcut
-from pl_qnn.states._algebra import name_qudits
+from pl_qnn.simulators import Shortcut
+from pl_qnn.states import name_qudits
 
 Connection: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]  # input qubits, output qubits
 Connections: TypeAlias = tuple[tuple[Connection, ...], ...]

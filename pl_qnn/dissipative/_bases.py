@@ -22,7 +22,7 @@ def reflections(levels: int) -> np.ndarray:
 
 
 @cache
-def probe_kets(levels: int) -> np.ndarray:
+def tomography_kets(levels: int) -> np.ndarray:
     """Kets whose projectors are a basis: each ``|j>``, ``|j> + |k>`` and ``|j> + i|k>``."""
     units = np.eye(levels, dtype=complex)
     pairs = product(combinations(units, 2), (1, 1j))

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
+from pl_qnn.dissipative._exact import NetworkSimulator
 from pl_qnn.dissipative._layout import WireLayout, list_paths
 from pl_qnn.dissipative._measurer import Measurer, Reading, Requests
 from pl_qnn.dissipative._readout import Readout, ReadoutCircuit
-from pl_qnn.dissipative._simulation import NetworkSimulator
-from pl_qnn.states._algebra import factor, spectrum
-from pl_qnn.training._objective import Arrays
+from pl_qnn.states import factor, spectrum
+from pl_qnn.training import Arrays
 
 _KEPT_SAMPLES = 1000  # up to this many samples' gates are kept from one request to the next
 

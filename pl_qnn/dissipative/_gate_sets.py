@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.backends._preparation import prepare, undo
+from pl_qnn.circuits import prepare, undo
 from pl_qnn.dissipative._bases import reflections, words
-from pl_qnn.states._algebra import dagger, unitary_with_columns
+from pl_qnn.states import dagger, unitary_with_columns
 
 
 class GateSet(NamedTuple):

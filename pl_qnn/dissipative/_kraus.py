@@ -6,8 +6,7 @@ import numpy as np
 
 from pl_qnn._checks import check_array, check_integer, is_qobj
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.states._algebra import count_qudits, dagger, spectrum, unitary_with_columns
-from pl_qnn.states._validation import TOLERANCE
+from pl_qnn.states import TOLERANCE, count_qudits, dagger, spectrum, unitary_with_columns
 
 _NEGLIGIBLE = 1e-14  # an operator whose norm is below this share of the largest is rounding noise
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 import pennylane as qml
 
 from pl_qnn._memory import require_memory
-from pl_qnn.backends._noise import Noiseless
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._perceptrons import Perceptrons
-from pl_qnn.training._objective import Arrays
+from pl_qnn.noise import Noiseless
+from pl_qnn.training import Arrays
 
 # The layers that a plain circuit visits after the input, each with whether a shortcut leads there.
 Hops: TypeAlias = tuple[tuple[int, bool], ...]

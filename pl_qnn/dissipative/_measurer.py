@@ -10,14 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES, require_memory
-from pl_qnn.backends._runner import Runner
-from pl_qnn.dissipative._bases import from_traces, probe_kets, words
+from pl_qnn.backends import Runner
+from pl_qnn.dissipative._bases import from_traces, tomography_kets, words
+from pl_qnn.dissipative._exact import NetworkSimulator, diagonals
 from pl_qnn.dissipative._perceptrons import ShiftRule
 from pl_qnn.dissipative._readout import Readout
-from pl_qnn.dissipative._simulation import NetworkSimulator, diagonals
-from pl_qnn.states._algebra import as_density, dagger, overlap
-from pl_qnn.training._losses import Reads
-from pl_qnn.training._objective import Arrays
+from pl_qnn.states import as_density, dagger, overlap
+from pl_qnn.training import Arrays, Reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,13 +156,15 @@ class Measurer(ABC):
             2 * COMPLEX_BYTES * size**2 * (size + len(reading.inputs)),
             f"Measuring the gradient by inputs of dimension {size}",
         )
-        kets = words(probe_kets(architecture.levels), architecture.widths[0])
+        kets = words(tomography_kets(architecture.levels), architecture.widths[0])
         return Reading(reading.readout, np.array(list(kets)))
 
     def _unprobe(self, inputs: np.ndarray, probed: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """The inputs' gradient: the adjoint channel, which the probes give, on the slopes."""
         traces = slopes.reshape(len(slopes), -1) @ probed.reshape(len(probed), -1).conj().T
-        adjoint = from_traces(traces, as_density(probe_kets(self._simulator.architecture.levels)))
+        adjoint = from_traces(
+            traces, as_density(tomography_kets(self._simulator.architecture.levels))
+        )
         if inputs.ndim == 3:
             return adjoint
         return np.einsum("nij,nj->ni", adjoint + dagger(adjoint), inputs)

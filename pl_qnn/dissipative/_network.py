@@ -6,24 +6,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from pl_qnn._checks import (
-    RandomState,
-    check_option,
-    check_random_state,
-    read_only,
-)
+from pl_qnn._checks import RandomState, check_option, check_random_state, read_only
 from pl_qnn._memory import require_memory
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.dissipative._architecture import Architecture
-from pl_qnn.dissipative._function import check_shapes
 from pl_qnn.dissipative._kraus import dilate, kraus_of
 from pl_qnn.dissipative._layout import list_paths
-from pl_qnn.dissipative._model import NetworkModel
+from pl_qnn.dissipative._network_model import NetworkModel
+from pl_qnn.dissipative._own_perceptrons import check_shapes
 from pl_qnn.dissipative._path import Path
 from pl_qnn.dissipative._start import near_identity
-from pl_qnn.states._validation import check_same_length
-from pl_qnn.storage._codec import register
-from pl_qnn.training._objective import Arrays
+from pl_qnn.states import check_same_length
+from pl_qnn.storage import register
+from pl_qnn.training import Arrays
 
 
 @register("DissipativeNetwork")

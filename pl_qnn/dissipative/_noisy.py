@@ -7,29 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.backends._method import Method
-from pl_qnn.backends._noise import CircuitNoise, is_placed_by_runner, one_pass, refuse_noisy_qudits
-from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._differences import derivative
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._trace import nudged
+from pl_qnn.backends import Method, Runner
+from pl_qnn.circuits import derivative
 from pl_qnn.dissipative._device_measurer import DeviceMeasurer, roles_of
+from pl_qnn.dissipative._exact import NetworkSimulator
 from pl_qnn.dissipative._layout import PlacedPerceptron
-from pl_qnn.dissipative._measurer import (
-    Reading,
-    ReadingsPullBack,
-    Requests,
-    SimulatedMeasurer,
-)
+from pl_qnn.dissipative._measurer import Reading, ReadingsPullBack, Requests, SimulatedMeasurer
 from pl_qnn.dissipative._noisy_circuit import NoisyCircuit
 from pl_qnn.dissipative._noisy_perceptrons import NO_INPUTS, NoisyPerceptrons
 from pl_qnn.dissipative._perceptrons import Perceptrons, ShiftRule
 from pl_qnn.dissipative._readout import Readout, ReadoutCircuit
-from pl_qnn.dissipative._simulation import NetworkSimulator
-from pl_qnn.simulators._pauli import require_paulis, to_matrices, to_paulis
+from pl_qnn.noise import (
+    CircuitNoise,
+    NoisePlacement,
+    is_placed_by_runner,
+    one_pass,
+    refuse_noisy_qudits,
+)
+from pl_qnn.simulators import require_paulis, to_matrices, to_paulis
 from pl_qnn.states import random_states
-from pl_qnn.training._objective import Arrays
+from pl_qnn.symbolic import Numbers
+from pl_qnn.tracing import moved_slightly
+from pl_qnn.training import Arrays
 
 
 def noisy_measurer(simulator: NetworkSimulator, runner: Runner, method: Method) -> DeviceMeasurer:
@@ -105,15 +104,15 @@ class NoisyDeviceMeasurer(DeviceMeasurer):
         self, readings: Sequence[Reading], parameters: Arrays, slopes: Arrays, gradients: Arrays
     ) -> Arrays:
         """A function may leave out a gate at a zero weight. The slope is then its limit."""
-        masks = list(map(self._network.perceptrons.exceptions, self._places(), parameters))
+        masks = list(map(self._network.perceptrons.special_values, self._places(), parameters))
         if not any(mask.any() for mask in masks):
             return gradients
         sides = []
         for sign in (1, -1):
             beside = [
-                nudged(Numbers(NO_INPUTS, each.ravel()), 1, sign * mask.ravel()).shared.reshape(
-                    each.shape
-                )
+                moved_slightly(
+                    Numbers(NO_INPUTS, each.ravel()), 1, sign * mask.ravel()
+                ).shared.reshape(each.shape)
                 for each, mask in zip(parameters, masks, strict=True)
             ]
             sides.append(self._vjp_by_channel(readings, beside)[1](slopes, False)[1])

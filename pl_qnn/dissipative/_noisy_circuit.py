@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.backends._noise_preparation import NoisyPreparation
+from pl_qnn.backends import NoisyPreparation
 from pl_qnn.dissipative._device_measurer import weighted_kets
 from pl_qnn.dissipative._layout import PlacedPerceptron
 from pl_qnn.dissipative._noisy_perceptrons import NoisyPerceptron, NoisyPerceptrons
 from pl_qnn.dissipative._readout import KetSlot, Readout, ReadoutCircuit
-from pl_qnn.simulators._pauli import (
+from pl_qnn.noise import NoisePlacement
+from pl_qnn.simulators import (
     Discard,
+    MatrixPerRow,
     NoisyStep,
     PauliProgram,
-    Supplied,
     fixed_steps,
     read_probabilities,
     read_zeros,
     steps_of,
 )
-from pl_qnn.training._objective import Arrays
+from pl_qnn.training import Arrays
 
 
 class NoisyCircuit:
@@ -101,7 +101,10 @@ class NoisyCircuit:
         return results, add_gradients
 
     def _program(
-        self, supplied: Sequence[Supplied], perceptrons: list[NoisyPerceptron], starts: list[int]
+        self,
+        supplied: Sequence[MatrixPerRow],
+        perceptrons: list[NoisyPerceptron],
+        starts: list[int],
     ) -> PauliProgram:
         steps: list[NoisyStep] = []
         remaining = zip(perceptrons, starts, strict=False)

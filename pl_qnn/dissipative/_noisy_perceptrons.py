@@ -8,20 +8,15 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn._checks import warn
-from pl_qnn.backends._noise import Noiseless
-from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._function import QuantumFunction
-from pl_qnn.circuits._gate import Gate, Parameter
-from pl_qnn.circuits._lowering import lower
-from pl_qnn.circuits._shift_rules import Shift, shifts
-from pl_qnn.circuits._tracer import Tracer
+from pl_qnn.circuits import Circuit, Gate, Parameter, Shift, lower, shifts
 from pl_qnn.dissipative._layout import PlacedPerceptron
 from pl_qnn.dissipative._perceptrons import Perceptrons, ShiftRule
-from pl_qnn.simulators._pauli import as_matrices, as_numbers
-from pl_qnn.states._algebra import dagger
-from pl_qnn.storage._probes import probe_numbers
+from pl_qnn.noise import Noiseless, NoisePlacement
+from pl_qnn.simulators import as_matrices, as_numbers
+from pl_qnn.states import dagger
+from pl_qnn.storage import probe_numbers
+from pl_qnn.symbolic import Numbers
+from pl_qnn.tracing import QuantumFunction, Tracer
 
 NO_INPUTS = np.empty((1, 0))
 
@@ -32,7 +27,7 @@ class NoisyPerceptron(NamedTuple):
     circuit: Circuit
     numbers: np.ndarray
     pull_back: Callable[[np.ndarray], np.ndarray]  # from the numbers' gradient to the parameter's
-    exceptions: Callable[[], Any] = lambda: (
+    special_values: Callable[[], Any] = lambda: (
         False
     )  # a mask of weights at which a gate may be left out
 
@@ -113,9 +108,9 @@ class NoisyPerceptrons:
 
         return ShiftRule(sum(1 for _ in shifted()), shifted, gradient)
 
-    def exceptions(self, places: list[PlacedPerceptron], parameter: np.ndarray) -> np.ndarray:
+    def special_values(self, places: list[PlacedPerceptron], parameter: np.ndarray) -> np.ndarray:
         """A mask of the weights whose slope cannot be found at their very value."""
-        masks = [self.get(place, parameter).exceptions() for place in places]
+        masks = [self.get(place, parameter).special_values() for place in places]
         return reduce(np.logical_or, masks, np.zeros(parameter.size, bool)).reshape(parameter.shape)
 
     def _traced(self, place: PlacedPerceptron, parameter: np.ndarray) -> NoisyPerceptron:
@@ -137,7 +132,9 @@ class NoisyPerceptrons:
             return group.pull_back(d_numbers, False).shared.reshape(parameter.shape)
 
         angles = lowering.angles(group.numbers).shared
-        return NoisyPerceptron(lowering.circuit, angles, pull_back, partial(group.exceptions, 1))
+        return NoisyPerceptron(
+            lowering.circuit, angles, pull_back, partial(group.special_values, 1)
+        )
 
     @qml.QueuingManager.stop_recording()
     def _dense(self, place: PlacedPerceptron, unitary: np.ndarray) -> NoisyPerceptron:

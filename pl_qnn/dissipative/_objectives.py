@@ -8,13 +8,21 @@ import numpy as np
 
 from pl_qnn._errors import on_rows, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, chunks
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
+from pl_qnn.dissipative._exact import Sweep, matrix_units
 from pl_qnn.dissipative._measurer import Reading
 from pl_qnn.dissipative._readout import Readout
-from pl_qnn.dissipative._simulation import Sweep, matrix_units
-from pl_qnn.states._algebra import as_density, overlap
-from pl_qnn.training._losses import BUILT_IN, HILBERT_SCHMIDT, INFIDELITY, Loss
-from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
+from pl_qnn.states import as_density, overlap
+from pl_qnn.training import (
+    BUILT_IN,
+    HILBERT_SCHMIDT,
+    INFIDELITY,
+    Arrays,
+    Evaluation,
+    Loss,
+    Objective,
+    Samples,
+)
 
 _FOLD_BYTES = 2**26
 

@@ -6,16 +6,14 @@ from typing import Any
 import pennylane as qml
 
 from pl_qnn._checks import RandomState
-from pl_qnn.backends._noise import refuse_noisy_qudits
-from pl_qnn.backends._openqasm import to_openqasm
-from pl_qnn.backends._preparation import prepare
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
+from pl_qnn.circuits import prepare, to_openqasm
 from pl_qnn.dissipative._gate_sets import GATE_SETS
 from pl_qnn.dissipative._layout import Hops, WireLayout
-from pl_qnn.dissipative._model import NetworkModel
-from pl_qnn.states._validation import check_states
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
+from pl_qnn.dissipative._network_model import NetworkModel
+from pl_qnn.noise import refuse_noisy_qudits
+from pl_qnn.states import check_states
+from pl_qnn.storage import Described, register
 
 
 @register("Path", in_files=False)

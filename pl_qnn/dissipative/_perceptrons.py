@@ -11,7 +11,7 @@ import pennylane as qml
 from pl_qnn._checks import check_array
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.dissipative._architecture import Architecture, Site
-from pl_qnn.training._objective import Arrays
+from pl_qnn.training import Arrays
 
 Swaps: TypeAlias = list[tuple[int, int]]  # pairs of an input's and an output's position in a site
 # From the anti-Hermitian gradients of the gates to the gradients of the parameters.

@@ -9,12 +9,10 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._gate import Gate
-from pl_qnn.circuits._lowering import ROTATIONS, lower
-from pl_qnn.simulators._channels import Isometry, LayerPlan
-from pl_qnn.states._algebra import dagger, rotations
+from pl_qnn.circuits import ROTATIONS, Circuit, Gate, lower
+from pl_qnn.simulators import Isometry, LayerPlan
+from pl_qnn.states import dagger, rotations
+from pl_qnn.symbolic import Numbers
 
 _TOLERANCE = 1e-6  # of a gate's matrix from a unitary, which admits single precision
 
@@ -35,7 +33,7 @@ class GateProduct:
         by_size = defaultdict(list)
         for index, slots in enumerate(lowering.circuit.slots):
             for parameter, slot in slots:
-                start = slot.start + (0 if parameter.by_row else lowering.circuit.n_sample)
+                start = slot.start + (0 if parameter.by_row else lowering.circuit.n_by_row)
                 if gates[index].op.name in ROTATIONS:
                     by_size[len(gates[index].op.wires)].append((index, start, _word(gates[index])))
                 else:
@@ -68,8 +66,8 @@ class GateProduct:
                     d_row[columns] = np.einsum("gij,gij->g", stack.conj(), words).imag / 2
                 for index, slot in self._matrices:
                     d_row[slot] = (turns[index] @ gates[index]).ravel().view(float)
-            d_sample, d_shared = np.split(d_angles, [sample.shape[1]], axis=1)
-            d_numbers = Numbers(d_sample, d_shared.sum(axis=0))
+            d_by_row, d_shared = np.split(d_angles, [sample.shape[1]], axis=1)
+            d_numbers = Numbers(d_by_row, d_shared.sum(axis=0))
             return self._lowering.pull_back(numbers, d_numbers, None, True)
 
         return unitaries, pull_back

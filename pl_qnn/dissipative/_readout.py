@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.backends._noise import without_readout_noise
 from pl_qnn.dissipative._bases import from_traces, reflections
 from pl_qnn.dissipative._gate_sets import GATE_SETS
 from pl_qnn.dissipative._layout import Hops, PlacedPerceptron, WireLayout
-from pl_qnn.training._objective import Arrays
+from pl_qnn.noise import without_readout_noise
+from pl_qnn.training import Arrays
 
 Readout: TypeAlias = Literal["probabilities", "state", "undo", "swap-test", "two copies"]
 

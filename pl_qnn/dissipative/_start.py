@@ -5,15 +5,15 @@ from scipy.optimize import linear_sum_assignment
 
 from pl_qnn._memory import CHUNK_BYTES
 from pl_qnn.dissipative._architecture import Architecture
+from pl_qnn.dissipative._exact import NetworkSimulator
 from pl_qnn.dissipative._perceptrons import Perceptrons, Swaps
-from pl_qnn.dissipative._simulation import NetworkSimulator
 from pl_qnn.states import random_states
-from pl_qnn.training._objective import Arrays
+from pl_qnn.training import Arrays
 
 _SPREAD = 0.3  # divided by the root of the depth, since the layers' deviations add up in squares
 _DEEP = 5  # layers of perceptrons; a shallower network stalls for other reasons than its start
 _FORGOTTEN = 0.02  # of the difference between two inputs, at most this share reaches the output
-_N_PROBES = 4
+_N_TEST_STATES = 4
 
 
 def near_identity(
@@ -35,7 +35,9 @@ def forgets_its_input(simulator: NetworkSimulator, parameters: Arrays) -> bool:
     architecture = simulator.architecture
     if len(architecture.connections) < _DEEP or simulator.n_bytes(kets=True) > 8 * CHUNK_BYTES:
         return False
-    kets = random_states(_N_PROBES, architecture.widths[0], False, 0, levels=architecture.levels)
+    kets = random_states(
+        _N_TEST_STATES, architecture.widths[0], False, 0, levels=architecture.levels
+    )
     outputs = simulator.read(parameters, kets)
     return bool(np.linalg.norm(outputs[1:] - outputs[0], axis=(1, 2)).max() < _FORGOTTEN)
 

@@ -16,19 +16,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from pl_qnn._checks import RandomState, check_random_state, warn
 from pl_qnn._errors import BadRow, DeviceFailure
-from pl_qnn.backends._devices import portable
-from pl_qnn.backends._runner import Runner
-from pl_qnn.estimators import _settings
+from pl_qnn.backends import Runner, portable
+from pl_qnn.estimators import _options
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._migration import migrate
 from pl_qnn.estimators._penalty import Penalty
 from pl_qnn.estimators._stopping import Stopping, levelled_off, past_best
-from pl_qnn.storage._codec import outline
-from pl_qnn.storage._pickles import Described
-from pl_qnn.training import Adam, StopReason, TrainingResult
-from pl_qnn.training._checkpoint import CheckpointFile
-from pl_qnn.training._loop import optimise
-from pl_qnn.training._objective import Objective
+from pl_qnn.storage import Described, outline
+from pl_qnn.training import Adam, CheckpointFile, Objective, StopReason, TrainingResult, optimise
 
 _PARTIAL_BATCH_SIZE = 32
 _SAMPLES_TO_COME = 300  # that a first partial_fit plans for, beyond its own
@@ -135,11 +130,11 @@ class Estimator(Described, BaseEstimator, ABC):
         return self._choices[name]
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, partial: bool) -> TrainingResult:
-        _settings.check_options(self, partial)
+        _options.check_options(self, partial)
         first = not (self.__sklearn_is_fitted__() and (partial or self.warm_start))
         is_resumable = self.checkpoint is not None and not partial
         seed = self._seed()
-        is_reseeded = first or "random_state" in _settings.changed(self)
+        is_reseeded = first or "random_state" in _options.changed(self)
         rng = check_random_state(seed) if is_reseeded else copy.deepcopy(self._rng)
         runner = Runner(self.device, self.shots, None if seed is None else rng)
         data = self._check_data(X, y, sample_weight, first)
@@ -149,7 +144,7 @@ class Estimator(Described, BaseEstimator, ABC):
         choices = checkpoint.choices if checkpoint else {}
         choices |= {} if first else self._choices
         self._choices: dict[str, Any] = choices
-        _settings.warn_of_ignored(self, first, partial)
+        _options.warn_of_ignored(self, first, partial)
         return self._train(data, runner, rng, first, partial, checkpoint)
 
     def _train(
@@ -183,7 +178,7 @@ class Estimator(Described, BaseEstimator, ABC):
         options: dict[str, Any] = {"max_iter": self.max_iter, "tol": self.tol}
         optimizer = self._stochastic_optimizer() if is_stochastic else self.optimizer
         if partial:
-            state = self._momentum[1] if _settings.same(optimizer, self._momentum[0]) else None
+            state = self._momentum[1] if _options.same(optimizer, self._momentum[0]) else None
             options = {"max_iter": steps_per_epoch, "tol": None, "optimizer_state": state}
         elif held_out is not None:
             options["validation"] = self._objective(self._for_model(held_out, learn=False), runner)
@@ -215,7 +210,7 @@ class Estimator(Described, BaseEstimator, ABC):
         self.loss_curve_: list[float] = []
         self.validation_losses_: list[float] = []
         self._momentum: list[Any] = [None, {}]  # partial_fit's last optimizer, and its state
-        self._built_with = _settings.structure(self)
+        self._built_with = _options.structure(self)
 
     def _objective(self, data: Data, runner: Runner) -> Objective:
         loss = self._loss(data, runner)
@@ -231,7 +226,7 @@ class Estimator(Described, BaseEstimator, ABC):
     def _identity(self) -> dict[str, Any]:
         """The parameters that shape the data or the model, so that a checkpoint can name one."""
         described = self._describe()["parameters"]
-        names = [name for name in described if _settings.shapes_a_run(name)]
+        names = [name for name in described if _options.shapes_a_run(name)]
         probes = self._probe()
         known = {name: probes.get(name) or outline(described[name]) for name in names}
         seed = self._seed()
@@ -304,7 +299,7 @@ class Estimator(Described, BaseEstimator, ABC):
         parameters = {field.name: getattr(self, field.name) for field in fields(self)}
         fitted = {name: value for name, value in vars(self).items() if name in _FITTED}
         parameters |= {"device": portable(self.device), "callback": None}
-        changed = _settings.changed(self) if self.__sklearn_is_fitted__() else []
+        changed = _options.changed(self) if self.__sklearn_is_fitted__() else []
         return {"parameters": parameters, "fitted": fitted, "changed": changed}
 
     @classmethod
@@ -316,7 +311,7 @@ class Estimator(Described, BaseEstimator, ABC):
         estimator = cls(**parameters)
         estimator.__dict__.update(fitted)
         if estimator.__sklearn_is_fitted__():
-            estimator._built_with = _settings.structure(estimator) | dict.fromkeys(changed, ...)
+            estimator._built_with = _options.structure(estimator) | dict.fromkeys(changed, ...)
             estimator._choices = fitted.get("_choices", {})
             estimator._check_sizes()
         return estimator

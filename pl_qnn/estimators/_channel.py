@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.estimators._data import Data
+from pl_qnn.estimators._dissipative_base import DissipativeEstimator, n_qubits_of
 from pl_qnn.estimators._docstrings import documented
-from pl_qnn.estimators._network import DissipativeEstimator, n_qubits_of
-from pl_qnn.states._algebra import as_density
-from pl_qnn.states._validation import check_states
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._probes import probe_numbers
-from pl_qnn.training._losses import INFIDELITY, BatchLoss, check_loss, probe_loss
+from pl_qnn.states import as_density, check_states
+from pl_qnn.storage import probe_numbers, register
+from pl_qnn.training import INFIDELITY, BatchLoss, check_loss, probe_loss
 
 _MAX_WIDTH_TO_DEEPEN = 3  # past it a wider hidden layer is slow to simulate
 _MAX_PROBED_SIZE = 256

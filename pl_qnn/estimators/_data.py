@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn.training._objective import Samples
+from pl_qnn.training import Samples
 
 
 class Data(NamedTuple):

@@ -9,17 +9,16 @@ import numpy as np
 
 from pl_qnn._checks import check_optional_integer, check_positive
 from pl_qnn._errors import BadRow
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.estimators._data import Data
+from pl_qnn.estimators._dissipative_base import DissipativeEstimator, n_qubits_of
 from pl_qnn.estimators._docstrings import documented
 from pl_qnn.estimators._encoding import fit_encoding
-from pl_qnn.estimators._network import DissipativeEstimator, n_qubits_of
 from pl_qnn.estimators._tabular import Classifier, Regressor, Tabular
-from pl_qnn.states._validation import check_same_length, check_states
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._probes import attempt, probe_numbers, probe_rows
-from pl_qnn.training._losses import Loss
+from pl_qnn.states import check_same_length, check_states
+from pl_qnn.storage import attempt, probe_numbers, probe_rows, register
+from pl_qnn.training import Loss
 
 _PARAMETERS = """n_qubits : int, optional
         The width of the input layer. By default 2 to 5, by the size of the data.

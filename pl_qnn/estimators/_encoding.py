@@ -14,8 +14,7 @@ from sklearn.utils.extmath import randomized_svd
 from pl_qnn._checks import check_option
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.estimators._data import Data
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
+from pl_qnn.storage import Described, register
 
 Encoding: TypeAlias = Callable[[np.ndarray], np.ndarray]
 

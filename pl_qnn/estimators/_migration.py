@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._penalty import Penalty, Shrinkage
 from pl_qnn.qdnn import Dense
-from pl_qnn.storage._codec import fingerprint
-from pl_qnn.training._checkpoint import CheckpointFile
-from pl_qnn.training._identity import as_in_format_1
+from pl_qnn.storage import fingerprint
+from pl_qnn.training import CheckpointFile, as_in_format_1
 
 
 def migrate(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_qnn.estimators._data import Data
-from pl_qnn.training._objective import Arrays
+from pl_qnn.training import Arrays
 
 _MAX_ROWS, _MAX_NEIGHBOURS = 500, 2000  # on which the noise is estimated
 _PRIOR_ROWS = 10  # imagined rows that are half noise, so that a few real ones decide little
@@ -72,7 +72,7 @@ class OnScales(NamedTuple):
         return value, gradient
 
 
-Term = Shrinkage | Tether | OnScales
+PenaltyTerm = Shrinkage | Tether | OnScales
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Penalty:
     then weigh more on noisy data than on clean data.
     """
 
-    terms: tuple[Term, ...]
+    terms: tuple[PenaltyTerm, ...]
     noise_floor: float | None = None
 
     def __call__(self, loss: float, parameters: Arrays) -> tuple[float, Callable[[Arrays], Arrays]]:

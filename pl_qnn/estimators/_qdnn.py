@@ -7,7 +7,7 @@ from pl_qnn.estimators._docstrings import documented
 from pl_qnn.estimators._qdnn_base import QDNNEstimator
 from pl_qnn.estimators._rule import Rule
 from pl_qnn.estimators._tabular import Classifier, Regressor
-from pl_qnn.storage._codec import register
+from pl_qnn.storage import register
 
 _PARAMETERS = """architecture : {"hybrid", "quantum"}, default "hybrid"
         ``"hybrid"`` puts the quantum layers between two trained linear maps. ``"quantum"`` has

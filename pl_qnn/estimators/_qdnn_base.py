@@ -12,20 +12,28 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from pl_qnn._checks import check_integer, check_number, check_option, check_optional_integer
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._effect import effect
-from pl_qnn.circuits._signature import check_function
+from pl_qnn.backends import Runner
 from pl_qnn.estimators import _hybrid, _quantum
 from pl_qnn.estimators._data import Data
+from pl_qnn.estimators._options import same
 from pl_qnn.estimators._penalty import Penalty, roughness
 from pl_qnn.estimators._rule import Rule, is_penalised
 from pl_qnn.estimators._selection import choose_alpha
-from pl_qnn.estimators._settings import same
 from pl_qnn.estimators._tabular import Tabular
-from pl_qnn.qdnn import QDNN, QuantumLayer, _functions, _observables
-from pl_qnn.qdnn._feedforward import Feedforward
+from pl_qnn.qdnn import (
+    QDNN,
+    Feedforward,
+    QuantumLayer,
+    describe_function,
+    describe_observable,
+    needs_probe,
+    probe_role,
+    restore_function,
+    restore_observable,
+)
 from pl_qnn.templates import DataReuploading, QDNNEncoder
-from pl_qnn.training._losses import Loss
+from pl_qnn.tracing import check_function, effect
+from pl_qnn.training import Loss
 
 _MAX_ENCODER_WIDTH = 10
 _CIRCUIT = ("n_qubits", "n_layers", "depth", "encoder", "ansatz", "weight_shape", "observables")
@@ -200,9 +208,9 @@ class QDNNEstimator(Tabular):
         if not self.__sklearn_is_fitted__():  # or else the model's layers probe them
             shape = () if self.weight_shape is None else tuple(np.atleast_1d(self.weight_shape))
             for role, function in (("encoder", self.encoder), ("ansatz", self.ansatz)):
-                if _functions.needs_probe(function) and prod(shape) < 10**4:
+                if needs_probe(function) and prod(shape) < 10**4:
                     probes[role] = [
-                        _functions.probe(role, function, (n,) if role == "encoder" else shape, n)
+                        probe_role(role, function, (n,) if role == "encoder" else shape, n)
                         for n in (2, 3, 4)
                     ]
         return probes
@@ -220,7 +228,7 @@ class QDNNEstimator(Tabular):
     def _describe(self) -> dict[str, Any]:
         description = super()._describe()
         description["parameters"] = _with_circuits(
-            description["parameters"], _functions.describe, _observables.describe
+            description["parameters"], describe_function, describe_observable
         )
         return description
 
@@ -228,7 +236,7 @@ class QDNNEstimator(Tabular):
     def _restore(
         cls, parameters: dict[str, Any], fitted: dict[str, Any], changed: Any = ()
     ) -> Self:
-        parameters = _with_circuits(parameters, _functions.restore, _observables.restore)
+        parameters = _with_circuits(parameters, restore_function, restore_observable)
         if "model_" in fitted:  # format 1 had neither
             fitted = {"alpha_": parameters["alpha"], "_encoding": None} | fitted
         return super()._restore(parameters, fitted, changed)

@@ -15,10 +15,8 @@ from sklearn.utils.extmath import randomized_svd
 
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._rule import Rule
-from pl_qnn.qdnn import QuantumLayer
-from pl_qnn.qdnn._observables import check_observables
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
+from pl_qnn.qdnn import QuantumLayer, check_observables
+from pl_qnn.storage import Described, register
 
 _PER_BLOCK = 3  # rotations on each qubit
 _REPEATS = 3  # of each feature, if there is room

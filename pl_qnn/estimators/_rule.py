@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pl_qnn.estimators._data import Data
-from pl_qnn.estimators._penalty import OnScales, Penalty, Shrinkage, Term, Tether, total_variance
+from pl_qnn.estimators._penalty import (
+    OnScales,
+    Penalty,
+    PenaltyTerm,
+    Shrinkage,
+    Tether,
+    total_variance,
+)
 from pl_qnn.qdnn import QDNN, Dense, QuantumLayer
 from pl_qnn.templates import DataReuploading
 
@@ -52,7 +59,7 @@ class Rule(NamedTuple):
         """It grows with the ratio of noise to signal, and falls with the number of samples."""
         noise_to_signal = (roughness + self.margin) / (1 - roughness + self.margin)
         factor = alpha * noise_to_signal / max(n_samples, _FEW_SAMPLES)
-        terms: list[Term] = []
+        terms: list[PenaltyTerm] = []
         position = 0
         for index, layer in enumerate(model.layers):
             if is_penalised(layer):

@@ -8,9 +8,7 @@ import numpy as np
 from sklearn.preprocessing import StandardScaler
 
 from pl_qnn._checks import check_option, warn
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
-from pl_qnn.storage._probes import attempt, difference, probe_rows
+from pl_qnn.storage import Described, attempt, difference, probe_rows, register
 
 _NORMAL_MEDIAN_DEVIATION = 0.6745  # in standard deviations
 _KNEE = 3.0  # standard deviations, past which a tail is drawn in

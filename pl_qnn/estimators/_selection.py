@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._errors import ShotBudgetExceeded
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.estimators._data import Data
 from pl_qnn.training import StopReason
 

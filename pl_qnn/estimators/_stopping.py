@@ -8,7 +8,7 @@ import numpy as np
 
 from pl_qnn.training import TrainingResult
 
-Rule: TypeAlias = Callable[[TrainingResult], bool]
+StoppingRule: TypeAlias = Callable[[TrainingResult], bool]
 
 _MIN_WINDOW = 100
 
@@ -18,7 +18,7 @@ class Stopping:
     """The user's callback, and then a rule. It notes which of them ended the run."""
 
     callback: Callable[[TrainingResult], Any] | None
-    rule: Rule | None = None
+    rule: StoppingRule | None = None
     by_rule: bool = False
 
     def __call__(self, run: TrainingResult) -> bool:
@@ -28,12 +28,12 @@ class Stopping:
         return self.by_rule
 
 
-def past_best(patience: int) -> Rule:
+def past_best(patience: int) -> StoppingRule:
     """Stop this many steps after the lowest validation loss."""
     return lambda run: run.n_iter - int(np.nanargmin(run.validation_losses)) >= patience
 
 
-def levelled_off(tol: float, steps_per_epoch: int) -> Rule:
+def levelled_off(tol: float, steps_per_epoch: int) -> StoppingRule:
     """Stop when a noisy loss, averaged over a window of steps, no longer falls by ``tol``."""
     window = max(_MIN_WINDOW, steps_per_epoch)
 

@@ -15,11 +15,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from pl_qnn._checks import check_array, check_number, check_option
 from pl_qnn._errors import BadRow
 from pl_qnn._memory import chunks
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.estimators._base import Estimator
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._scaling import Scaling, fit_scaling, fit_scaling_for
-from pl_qnn.training._losses import CROSS_ENTROPY, SQUARED_ERROR, Loss
+from pl_qnn.training import CROSS_ENTROPY, SQUARED_ERROR, Loss
 
 _FLOATS = (np.float64, np.float32)  # a table of either is not copied
 

@@ -10,6 +10,9 @@ array([  0,  50, 100])
 """
 
 from pl_qnn.experiments import beer, heilman, liang, ours, zhao
+from pl_qnn.experiments._catalogue import EXPERIMENTS, PAPERS, select
+from pl_qnn.experiments._digits import load_digits
+from pl_qnn.experiments._report import REPORT, save, tally
 from pl_qnn.experiments._result import Claim, Panel, Result, Series, Verdict
 from pl_qnn.experiments._settings import Settings
 

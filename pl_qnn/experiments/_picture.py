@@ -7,7 +7,7 @@ from math import ceil
 from typing import Any
 
 from pl_qnn.experiments._result import Panel, Series
-from pl_qnn.plotting._canvas import COLOURS
+from pl_qnn.plotting import COLOURS
 
 # Dashes and marks differ too, so that no reader depends on the colours.
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))

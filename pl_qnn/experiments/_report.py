@@ -16,7 +16,7 @@ from pl_qnn.experiments._catalogue import EXPERIMENTS, PAPERS, Experiment
 from pl_qnn.experiments._picture import png
 from pl_qnn.experiments._result import Claim, Result, Verdict
 from pl_qnn.experiments._settings import Settings
-from pl_qnn.storage._atomic import write_atomically
+from pl_qnn.storage import write_atomically
 
 REPORT = "report.html"
 
@@ -108,7 +108,7 @@ class _Section:
         return f"""
 <h3 id="{self.name}">{self.title}</h3>
 <small>{self.name}: {"quick" if self.quick else "full"} run, {self.origin}.
-<a href="{self.name}.csv">Numbers (CSV)</a></small>
+<a href="{self.name}.csv">Figures (CSV)</a></small>
 <p>{self.method}</p>
 <table><tr><th>Claim</th><th>Measured</th><th>Verdict</th></tr>
 {"".join(map(self._row, self.claims))}</table>

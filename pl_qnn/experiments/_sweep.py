@@ -17,11 +17,11 @@ from tqdm.auto import tqdm
 
 from pl_qnn._version import __version__
 from pl_qnn.experiments._settings import Settings
-from pl_qnn.storage._atomic import write_atomically
+from pl_qnn.storage import write_atomically
 from pl_qnn.training import StopReason, TrainingResult, train
 
 Case: TypeAlias = dict[str, Any]
-Numbers: TypeAlias = dict[str, np.ndarray]
+Figures: TypeAlias = dict[str, np.ndarray]
 
 
 class Run(NamedTuple):
@@ -40,7 +40,7 @@ class Run(NamedTuple):
 
 def sweep(
     settings: Settings, function: Callable[..., dict[str, Any]], cases: Sequence[Case], n_runs: int
-) -> list[Numbers]:
+) -> list[Figures]:
     """For each case, the function's arrays with a new first axis that counts runs.
 
     Run ``i`` of every case starts from the same generator, so cases can be compared in pairs.
@@ -65,7 +65,7 @@ def train_to_end(model: Any, X: Any, Y: Any, **options: Any) -> TrainingResult:
     return result
 
 
-def _finish(settings: Settings, runs: dict[str, Run]) -> dict[str, Numbers]:
+def _finish(settings: Settings, runs: dict[str, Run]) -> dict[str, Figures]:
     """The outcome of each run. This process keeps the cache: workers may not share its disk."""
     done = {key: numbers for key in runs if (numbers := _recall(settings, key)) is not None}
     jobs = [delayed(_perform)(key, run) for key, run in runs.items() if key not in done]
@@ -81,7 +81,7 @@ def _finish(settings: Settings, runs: dict[str, Run]) -> dict[str, Numbers]:
     return done
 
 
-def _perform(key: str, run: Run) -> tuple[str, Numbers]:
+def _perform(key: str, run: Run) -> tuple[str, Figures]:
     with _thread_pools().limit(limits=1):  # threads in BLAS can change the last bit of a sum
         numbers = run.function(np.random.default_rng(run.seed), **run.case)
     return key, {name: np.asarray(value) for name, value in numbers.items()}
@@ -118,7 +118,7 @@ def _workers(settings: Settings) -> Iterator[Parallel]:
         yield Parallel(-1, **options)
 
 
-def _recall(settings: Settings, key: str) -> Numbers | None:
+def _recall(settings: Settings, key: str) -> Figures | None:
     if settings.cache is None:
         return None
     try:

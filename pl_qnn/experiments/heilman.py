@@ -15,7 +15,7 @@ from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.experiments._claims import average, exceeds, judged, last, reaches, spread
 from pl_qnn.experiments._result import Panel, Result, Series
 from pl_qnn.experiments._settings import Settings
-from pl_qnn.experiments._sweep import Case, Numbers, sweep, train_to_end
+from pl_qnn.experiments._sweep import Case, Figures, sweep, train_to_end
 from pl_qnn.states import fidelity, random_states, random_unitary
 from pl_qnn.training import LBFGS, SteepestDescent
 
@@ -136,7 +136,7 @@ def noisy_channel(settings: Settings) -> Result:
     return Result("A noisy channel", method, panels, claims)
 
 
-def _sweep(settings: Settings, cases: list[Case], *, n_rounds: int) -> list[Numbers]:
+def _sweep(settings: Settings, cases: list[Case], *, n_rounds: int) -> list[Figures]:
     sized = [{**case, "n_rounds": settings._rounds(n_rounds)} for case in cases]
     return sweep(settings, _learn_channel, sized, _N_RUNS)
 

@@ -15,7 +15,7 @@ from pl_qnn.experiments._gates import dashed, gate_pairs
 from pl_qnn.experiments._result import Panel, Result, Series
 from pl_qnn.experiments._settings import Settings
 from pl_qnn.experiments._sweep import Case, sweep, train_to_end
-from pl_qnn.states._algebra import as_density, dagger
+from pl_qnn.states import as_density, dagger
 from pl_qnn.training import value_and_grad
 
 __all__ = ["depth"]

@@ -11,7 +11,7 @@ from pl_qnn.experiments._claims import exceeds, judged, last, spread
 from pl_qnn.experiments._digits import Digits, load_digits
 from pl_qnn.experiments._result import Claim, Panel, Result, Series, Verdict
 from pl_qnn.experiments._settings import Settings
-from pl_qnn.experiments._sweep import Numbers, sweep, train_to_end
+from pl_qnn.experiments._sweep import Figures, sweep, train_to_end
 from pl_qnn.qdnn import QDNN, QuantumLayer
 from pl_qnn.training import Adam
 
@@ -127,7 +127,7 @@ def function_fitting(settings: Settings) -> Result:
     return Result("Section 3.1: function fitting", method, panels, claims)
 
 
-def _classification(settings: Settings) -> tuple[Digits, list[Numbers], str]:
+def _classification(settings: Settings) -> tuple[Digits, list[Figures], str]:
     """The data, the runs for each number of shots, and a description of them."""
     digits = load_digits(settings)
     n_steps, batch_size = (settings._rounds(40), 32) if settings.quick else (200, 240)
@@ -187,7 +187,7 @@ def _classify(
     return numbers
 
 
-def _row(shots: str, outcome: Numbers, published: float, digits: Digits) -> Claim:
+def _row(shots: str, outcome: Figures, published: float, digits: Digits) -> Claim:
     accuracy = outcome["Test accuracy"]
     claim = judged(
         f"With {shots} shots the test accuracy is {published:.2%}, or at most 1 point less.",

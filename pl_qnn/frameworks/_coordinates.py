@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import schur
 
-from pl_qnn.states._algebra import dagger
+from pl_qnn.states import dagger
 
 
 def coordinates_of(unitary: np.ndarray) -> np.ndarray:

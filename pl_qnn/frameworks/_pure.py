@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._checks import RandomState, check_array, check_random_state
-from pl_qnn.backends._runner import Runner
-from pl_qnn.bridges._call import ArgumentGradients, Flags, OutputRow, RowFunction, apply
+from pl_qnn.autodiff import ArgumentGradients, Flags, OutputRow, RowFunction, apply
+from pl_qnn.backends import Runner
 from pl_qnn.frameworks._coordinates import coordinates_of, unitary_at
-from pl_qnn.training._model import Model
-from pl_qnn.training._objective import Arrays
-from pl_qnn.training._train import check_model
+from pl_qnn.training import Arrays, Model, check_model
 
 _ADVICE = (
     "Use grad or jacrev. For more, differentiate the circuit of a QuantumLayer, layer.qnode()."

@@ -9,7 +9,7 @@ import torch
 from pl_qnn._checks import check_array
 from pl_qnn._dynamo import not_compiled
 from pl_qnn.frameworks._pure import PureModel
-from pl_qnn.training._model import Model
+from pl_qnn.training import Model
 
 
 class _Arrays(torch.nn.ParameterList):

@@ -8,12 +8,10 @@ from scipy.special import expit
 
 from pl_qnn._checks import RandomState, check_integer, check_option, check_random_state, read_only
 from pl_qnn._memory import require_memory
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.qdnn._layer import Layer
-from pl_qnn.storage._codec import register
-from pl_qnn.training._losses import Reads
-from pl_qnn.training._model import PullBack
-from pl_qnn.training._objective import Arrays
+from pl_qnn.storage import register
+from pl_qnn.training import Arrays, PullBack, Reads
 
 # Each function, and its derivative in terms of its output.
 _ACTIVATIONS: dict[str | None, tuple[Callable[..., Any], Callable[..., Any]]] = {

@@ -9,16 +9,12 @@ from autograd import make_vjp
 from joblib import cpu_count
 
 from pl_qnn._memory import COMPLEX_BYTES, chunks
-from pl_qnn.backends._devices import lock_of
-from pl_qnn.backends._method import Method, choose_method
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._lowering import lower
-from pl_qnn.circuits._shift_rules import ket_gradient
+from pl_qnn.backends import Method, Runner, choose_method, lock_of
+from pl_qnn.circuits import Circuit, ket_gradient, lower
 from pl_qnn.qdnn._measured import run_measured
 from pl_qnn.qdnn._simulated import Outcome
-from pl_qnn.simulators._batch import require_kets
+from pl_qnn.simulators import require_kets
+from pl_qnn.symbolic import Numbers
 
 # The most that Lightning was seen to hold for one sample. The other simulators need no less.
 _KETS_TO_MEASURE, _KETS_TO_DIFFERENTIATE = 5, 8
@@ -67,18 +63,18 @@ def run_differentiable(circuit: Circuit, numbers: Numbers, runner: Runner) -> Ou
             require_kets(n_wires, _KETS_TO_DIFFERENTIATE + 3 * cpu_count())
         method = "adjoint" if runner.backend.gradient == "adjoint" else "best"
         qnode = runner.qnode(function, n_wires, diff_method=method, device_vjp=None)
-        with_sample = with_inputs or lowering.trains_samples
-        differentiate = make_vjp(expectations, (0, 1) if with_sample else (1,))
-        d_sample, d_shared, d_kets = np.zeros(sample.shape), np.zeros(len(shared)), None
+        with_rows = with_inputs or lowering.trains_rows
+        differentiate = make_vjp(expectations, (0, 1) if with_rows else (1,))
+        d_by_row, d_shared, d_kets = np.zeros(sample.shape), np.zeros(len(shared)), None
         for rows in chunks(len(sample), state_bytes * len(simple.gates) // 8):
             with lock_of(runner.backend.device or ""):
                 back, _ = differentiate(sample[rows], shared, first_kets, rows, qnode)
                 gradients = back(cotangent[rows])
             d_shared += gradients[-1]
-            if with_sample:
-                d_sample[rows] = gradients[0]
+            if with_rows:
+                d_by_row[rows] = gradients[0]
         if first_kets is not None and lowering.wants_ket(with_inputs):
             d_kets = ket_gradient(measure, first_kets, cotangent)
-        return lowering.pull_back(numbers, Numbers(d_sample, d_shared), d_kets, with_inputs)
+        return lowering.pull_back(numbers, Numbers(d_by_row, d_shared), d_kets, with_inputs)
 
     return measure(first_kets), pull_back

@@ -9,12 +9,10 @@ from autograd.tracer import isbox
 
 from pl_qnn._checks import RandomState, check_array
 from pl_qnn._memory import chunks
-from pl_qnn.backends._method import Method, choose_method
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Method, Runner, choose_method
 from pl_qnn.qdnn._device_gradient import require_room_for_gradients
 from pl_qnn.qdnn._noisy import require_room_for_noise
-from pl_qnn.training._losses import CROSS_ENTROPY, SQUARED_ERROR, Loss
-from pl_qnn.training._model import Model
+from pl_qnn.training import CROSS_ENTROPY, SQUARED_ERROR, Loss, Model
 
 
 class Feedforward(Model):

@@ -7,14 +7,11 @@ import numpy as np
 
 from pl_qnn._checks import check_array, check_integer, read_only, warn
 from pl_qnn._errors import NotFinite, require_finite
-from pl_qnn.backends._runner import Runner
-from pl_qnn.bridges._users_function import vjp_of_users_function
+from pl_qnn.autodiff import vjp_of_users_function
+from pl_qnn.backends import Runner
 from pl_qnn.qdnn._layer import Layer
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._probes import attempt, difference, probe_numbers, probe_rows
-from pl_qnn.training._losses import Reads
-from pl_qnn.training._model import PullBack
-from pl_qnn.training._objective import Arrays
+from pl_qnn.storage import attempt, difference, probe_numbers, probe_rows, register
+from pl_qnn.training import Arrays, PullBack, Reads
 
 
 @register("FunctionLayer")

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pl_qnn._checks import read_only
 from pl_qnn.qdnn._feedforward import Feedforward
-from pl_qnn.training._objective import Arrays
+from pl_qnn.training import Arrays
 
 
 class Layer(Feedforward):

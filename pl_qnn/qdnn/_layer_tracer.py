@@ -9,18 +9,15 @@ import numpy as np
 from pennylane.operation import Operator
 
 from pl_qnn._errors import BadRow
-from pl_qnn.backends._method import Method, choose_method
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._function import OUTSIDE_DOMAIN, QuantumFunction
-from pl_qnn.circuits._trace import nudged
-from pl_qnn.circuits._tracer import Group, Tracer
+from pl_qnn.backends import Method, Runner, choose_method
+from pl_qnn.circuits import Circuit
 from pl_qnn.qdnn._device_gradient import run_differentiable
 from pl_qnn.qdnn._measured import run_measured
 from pl_qnn.qdnn._noisy import run_noisy
 from pl_qnn.qdnn._simulated import Outcome, run_exact, run_sampled
-from pl_qnn.simulators._batch import beats_lightning
+from pl_qnn.simulators import beats_lightning
+from pl_qnn.symbolic import Numbers
+from pl_qnn.tracing import OUTSIDE_DOMAIN, Group, QuantumFunction, Tracer, moved_slightly
 
 Execute = Callable[[Circuit, Numbers, Runner], Outcome]
 
@@ -63,11 +60,13 @@ class LayerTracer:
         def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, np.ndarray]:
             gradient = list(run.pull_back(cotangent, with_inputs))
             for side in (0, 1) if with_inputs else (1,):
-                unknown = run.exceptions(side, np.isnan(gradient[side]))
+                unknown = run.special_values(side, np.isnan(gradient[side]))
                 if unknown.any() and np.isfinite(cotangent).all():
                     # Where a trace says nothing of the slope, take its limit from both sides.
                     with suppress(*OUTSIDE_DOMAIN):
-                        nearby = [start(nudged(arguments, side, s * unknown)) for s in (1, -1)]
+                        nearby = [
+                            start(moved_slightly(arguments, side, s * unknown)) for s in (1, -1)
+                        ]
                         above, below = (
                             each.pull_back(cotangent, not side)[side] for each in nearby
                         )
@@ -79,7 +78,7 @@ class LayerTracer:
     def _start(self, arguments: Numbers, runner: Runner, execute: Execute) -> "_Pass":
         (inputs, weights), first, ansatz = arguments, self._tracers[0], None
         if len(self._tracers) > 1:
-            (ansatz,) = self._tracers[1].groups(_NOTHING.sample, weights)
+            (ansatz,) = self._tracers[1].groups(_NOTHING.by_row, weights)
         end = ansatz.circuit.then(self._readout) if ansatz else self._readout
         expectations, parts = np.empty((len(inputs), len(self.observables))), []
         for group in first.groups(inputs, _NOTHING.shared if ansatz else weights):
@@ -105,29 +104,29 @@ class _Pass(NamedTuple):
     ansatz: Group | None
 
     def pull_back(self, cotangent: np.ndarray, with_inputs: bool) -> Numbers:
-        d_inputs, total = np.empty(self.arguments.sample.shape if with_inputs else 0), 0
+        d_inputs, total = np.empty(self.arguments.by_row.shape if with_inputs else 0), 0
         for group, pull_back in self.parts:
-            d_sample, d_shared = pull_back(cotangent[group.rows], with_inputs)
+            d_by_row, d_shared = pull_back(cotangent[group.rows], with_inputs)
             n_own = group.circuit.n_shared
             if with_inputs or not self.ansatz:
-                own = group.pull_back(Numbers(d_sample, d_shared[:n_own]), with_inputs)
+                own = group.pull_back(Numbers(d_by_row, d_shared[:n_own]), with_inputs)
                 if with_inputs:
-                    d_inputs[group.rows] = own.sample
+                    d_inputs[group.rows] = own.by_row
             total = total + (d_shared[n_own:] if self.ansatz else own.shared)
         gradient: Any = total
         if self.ansatz:
             gradient = self.ansatz.pull_back(Numbers(None, gradient), False).shared
         return Numbers(d_inputs, gradient)
 
-    def exceptions(self, side: int, found: np.ndarray) -> np.ndarray:
+    def special_values(self, side: int, found: np.ndarray) -> np.ndarray:
         """Add to a mask the inputs (``side`` 0) or the weights (1) that have a special value."""
         for group in [self.ansatz] if side and self.ansatz else (part[0] for part in self.parts):
-            if (mask := group.exceptions(side)) is not False:
+            if (mask := group.special_values(side)) is not False:
                 found[... if side else group.rows] |= mask
         return found
 
 
 def _execute(circuit: Circuit, numbers: Numbers, runner: Runner) -> Outcome:
-    is_fastest = beats_lightning(circuit.n_wires, len(numbers.sample))
+    is_fastest = beats_lightning(circuit.n_wires, len(numbers.by_row))
     method = choose_method(runner, unitary=True, ours_is_fastest=is_fastest)
     return _EXECUTE[method](circuit, numbers, runner)

@@ -11,18 +11,15 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._gate import Gate
-from pl_qnn.circuits._lowering import Lowering
-from pl_qnn.circuits._shift_rules import Shift, has_rule, shifts
+from pl_qnn.backends import Runner
+from pl_qnn.circuits import Circuit, Gate, Lowering, Shift, has_rule, shifts
 from pl_qnn.qdnn._simulated import Outcome, count_settings
+from pl_qnn.symbolic import Numbers
 
 
 def run_measured(circuit: Circuit, numbers: Numbers, runner: Runner) -> Outcome:
     """One circuit per sample, and two or more per number that is differentiated."""
-    n_samples = len(numbers.sample)
+    n_samples = len(numbers.by_row)
     operations = _operations(circuit, numbers)
     if runner.backend.noise_model is None and any(map(_is_own_template, circuit.gates)):
         make = partial(Lowering, keep=lambda gate: not _is_own_template(gate))
@@ -35,7 +32,7 @@ def run_measured(circuit: Circuit, numbers: Numbers, runner: Runner) -> Outcome:
         whole, angles = lowering.circuit, lowering.angles(numbers)
 
         def shifts_of(row: int) -> Iterator[Shift]:
-            own = Numbers(angles.sample[row : row + 1], angles.shared)
+            own = Numbers(angles.by_row[row : row + 1], angles.shared)
             exact = runner.backend.gradient != "finite-diff"
             return shifts(whole, own, with_inputs, runner.finite_step, exact)
 
@@ -49,10 +46,10 @@ def run_measured(circuit: Circuit, numbers: Numbers, runner: Runner) -> Outcome:
         sent, answered = tee(variants())
         count = n_samples * sum(1 for _ in shifts_of(0))
         results = _estimates(circuit, (operations for *_, operations in sent), count, runner)
-        d_sample, d_shared = (np.zeros(side.shape) for side in angles)
+        d_by_row, d_shared = (np.zeros(side.shape) for side in angles)
         for result, (row, shift, _) in zip(results, answered, strict=True):
-            shift.add_to(Numbers(d_sample[row : row + 1], d_shared), result[None] @ cotangent[row])
-        return lowering.pull_back(numbers, Numbers(d_sample, d_shared), None, with_inputs)
+            shift.add_to(Numbers(d_by_row[row : row + 1], d_shared), result[None] @ cotangent[row])
+        return lowering.pull_back(numbers, Numbers(d_by_row, d_shared), None, with_inputs)
 
     return np.array(list(estimates)), pull_back
 
@@ -74,7 +71,7 @@ def _operations(circuit: Circuit, numbers: Numbers) -> Iterator[list[Any]]:
     """For each row, the gates with their numbers. Rows share the gates that are alike."""
     operations, indices = [None] * len(circuit.gates), range(len(circuit.gates))
     by_row = [i for i in indices if any(parameter.by_row for parameter in circuit.gates[i].open)]
-    for position, row in enumerate(numbers.sample):
+    for position, row in enumerate(numbers.by_row):
         for index in by_row if position else indices:
             operations[index] = circuit.gates[index].bind(
                 circuit.values(index, row, numbers.shared)

@@ -13,20 +13,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.backends._method import Method, choose_method
-from pl_qnn.backends._noise import is_placed_by_runner, one_pass
-from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.backends._noise_preparation import NoisyPreparation
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._differences import derivative
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._gate import PREPARATIONS, rebind
-from pl_qnn.circuits._lowering import lower
-from pl_qnn.circuits._shift_rules import ket_gradient, shifts
+from pl_qnn.backends import Method, NoisyPreparation, Runner, choose_method
+from pl_qnn.circuits import PREPARATIONS, Circuit, derivative, ket_gradient, lower, rebind, shifts
+from pl_qnn.noise import NoisePlacement, is_placed_by_runner, one_pass
 from pl_qnn.qdnn._noisy_circuit import NoisyLayerCircuit, NoisyReadout, Variant
-from pl_qnn.simulators._pauli import require_paulis
+from pl_qnn.simulators import require_paulis
 from pl_qnn.states import random_states
+from pl_qnn.symbolic import Numbers
 
 if TYPE_CHECKING:
     from pl_qnn.qdnn._layer_tracer import Execute, LayerTracer
@@ -73,20 +66,20 @@ class _NoisyLayer:
         lowering, noisy = lower(circuit), self._circuit(circuit)
         angles, kets = lowering.angles(numbers), lowering.kets(numbers)
         if kets is not None:
-            kets = np.broadcast_to(kets, (len(angles.sample), kets.shape[1]))
+            kets = np.broadcast_to(kets, (len(angles.by_row), kets.shape[1]))
         method, base = choose_method(runner, unitary=True), Variant(angles, kets)
         measure = partial(noisy.simulate if method.is_simulated else noisy.send, runner)
         if method is Method.NOISY_SIMULATION:
             expectations, sweep = noisy.vjp(base)
         else:
-            (expectations,), sweep = measure([base], (1, len(angles.sample))), None
+            (expectations,), sweep = measure([base], (1, len(angles.by_row))), None
         self.matched |= noisy.preparation is not None and noisy.preparation.matched
 
         def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
             with_kets, d_kets = lowering.wants_ket(with_inputs), None
             if sweep:
-                by_sample = with_inputs or lowering.trains_samples
-                d_angles, d_kets = sweep(cotangent, by_sample, with_kets and not noisy.preparation)
+                by_row = with_inputs or lowering.trains_rows
+                d_angles, d_kets = sweep(cotangent, by_row, with_kets and not noisy.preparation)
             else:
                 d_angles = _shifted_gradient(
                     lowering.circuit, base, measure, cotangent, with_inputs, runner
@@ -166,7 +159,7 @@ def _ket_gradient(
     kets: Any = base.kets
 
     def run(rows: slice, ideal: bool, moved: np.ndarray) -> np.ndarray:
-        angles = base.angles._replace(sample=base.angles.sample[rows])
+        angles = base.angles._replace(by_row=base.angles.by_row[rows])
         (results,) = measure([Variant(angles, moved, ideal)], (1, len(moved)))
         return results
 

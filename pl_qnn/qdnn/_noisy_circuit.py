@@ -9,19 +9,13 @@ import numpy as np
 import pennylane as qml
 
 from pl_qnn._memory import COMPLEX_BYTES, chunks
-from pl_qnn.backends._noise import Noiseless
-from pl_qnn.backends._noise_placement import NoisePlacement
-from pl_qnn.backends._noise_preparation import Ends, NoisyPreparation
-from pl_qnn.backends._readout import SettingEnding
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._gate import rebind
-from pl_qnn.circuits._lowering import Lowering
-from pl_qnn.simulators._batch import measurement_settings
-from pl_qnn.simulators._pauli import (
+from pl_qnn.backends import Ends, NoisyPreparation, Runner, SettingMeasurement
+from pl_qnn.circuits import Lowering, measurement_settings, rebind
+from pl_qnn.noise import Noiseless, NoisePlacement
+from pl_qnn.simulators import (
+    MatrixPerRow,
     NoisyStep,
     PauliProgram,
-    Supplied,
     fixed_steps,
     read_expectations,
     read_probabilities,
@@ -29,7 +23,8 @@ from pl_qnn.simulators._pauli import (
     to_matrices,
     to_paulis,
 )
-from pl_qnn.states._algebra import as_density
+from pl_qnn.states import as_density
+from pl_qnn.symbolic import Numbers
 
 
 class Variant(NamedTuple):
@@ -55,10 +50,10 @@ class NoisyReadout:
         self.matched = placement.n_matches > before
 
     @cached_property
-    def readings(self) -> list[tuple[list[int], SettingEnding]]:
+    def readings(self) -> list[tuple[list[int], SettingMeasurement]]:
         """The circuits that a device takes with shots, each with the observables that it serves."""
         return [
-            (positions, SettingEnding(setting, noise, shots=None))
+            (positions, SettingMeasurement(setting, noise, shots=None))
             for positions, noise in self.groups
             for setting in measurement_settings([self.measurements[i].obs for i in positions])
         ]
@@ -97,13 +92,13 @@ class NoisyLayerCircuit:
         """The exact expectations, and a backward sweep to the angles and to ideal kets."""
         groups = [positions for positions, _ in self._readout.groups]
         runs = [self._run(ending, variant) for ending in self._readout.exact]
-        expectations = np.empty((len(variant.angles.sample), len(self._readout.measurements)))
+        expectations = np.empty((len(variant.angles.by_row), len(self._readout.measurements)))
         for positions, (results, _) in zip(groups, runs, strict=True):
             expectations[:, positions] = results
 
-        def sweep(cotangent: np.ndarray, by_sample: bool, by_kets: bool) -> tuple[Numbers, Any]:
+        def sweep(cotangent: np.ndarray, by_row: bool, by_kets: bool) -> tuple[Numbers, Any]:
             parts = [
-                back(cotangent[:, positions], by_sample, by_kets)
+                back(cotangent[:, positions], by_row, by_kets)
                 for positions, (_, back) in zip(groups, runs, strict=True)
             ]
             sums: list[Any] = [
@@ -123,7 +118,7 @@ class NoisyLayerCircuit:
             return
         runner.charge(prod(shape) * len(readout.readings) * shots)
         for variant in variants:
-            estimates = np.zeros((len(variant.angles.sample), len(readout.measurements)))
+            estimates = np.zeros((len(variant.angles.by_row), len(readout.measurements)))
             for ending, (positions, reading) in zip(readout.sampled, readout.readings, strict=True):
                 chances = self._run(ending, variant)[0].clip(0, None)
                 counts = runner.rng.multinomial(shots, chances / chances.sum(axis=1, keepdims=True))
@@ -157,10 +152,10 @@ class NoisyLayerCircuit:
 
     def _run(self, ending: _Results, variant: Variant) -> tuple[np.ndarray, Callable[..., Any]]:
         kets, wires = variant.kets, self._lowering.ket_wires
-        start: list[Supplied] = []
+        start: list[MatrixPerRow] = []
         matrices: Callable[[Ends, slice], np.ndarray]
         if kets is not None:
-            step, matrices = Supplied(wires), _IdealKets(kets, wires).matrices
+            step, matrices = MatrixPerRow(wires), _IdealKets(kets, wires).matrices
             if self.preparation and not variant.ideal_kets:
                 step, matrices = self.preparation.step(kets)
             start.append(step)
@@ -174,11 +169,11 @@ class NoisyLayerCircuit:
             *variant.angles, [partial(matrices, ends) for ends in program.supplied]
         )
 
-        def pull_back(cotangent: np.ndarray, by_sample: bool, by_kets: bool) -> tuple[Any, ...]:
-            found, d_kets = back(cotangent, by_sample, by_kets), None
+        def pull_back(cotangent: np.ndarray, by_row: bool, by_kets: bool) -> tuple[Any, ...]:
+            found, d_kets = back(cotangent, by_row, by_kets), None
             if by_kets and kets is not None:
                 d_kets = _IdealKets(kets, wires).gradient(program.supplied[0], found.supplied[0])
-            return found.sample, found.shared, d_kets
+            return found.by_row, found.shared, d_kets
 
         return results, pull_back
 

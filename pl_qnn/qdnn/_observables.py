@@ -40,7 +40,7 @@ def check_observables(observables: Any, n_qubits: int) -> tuple[Operator, ...]:
         return tuple(_checked(f"observables[{i}]", o, n_qubits) for i, o in enumerate(observables))
 
 
-def describe(observable: Any, name: str = "an observable") -> list[Any]:
+def describe_observable(observable: Any, name: str = "an observable") -> list[Any]:
     """The observable as nested lists: its kind, then its parts."""
     match observable:
         case qml.X() | qml.Y() | qml.Z() | qml.Hadamard():
@@ -55,10 +55,10 @@ def describe(observable: Any, name: str = "an observable") -> list[Any]:
             scalar = complex(check_array(name, observable.scalar))
             if abs(scalar.imag) > _ROUNDING:
                 raise ValueError(f"{name} must have real coefficients; got {scalar}.")
-            return ["scaled", scalar.real, describe(observable.base, name)]
+            return ["scaled", scalar.real, describe_observable(observable.base, name)]
         case qml.ops.Sum() | qml.ops.Prod():
             kind = "sum" if isinstance(observable, qml.ops.Sum) else "product"
-            return [kind, *(describe(operand, name) for operand in observable.operands)]
+            return [kind, *(describe_observable(operand, name) for operand in observable.operands)]
     hint = next((f" {text}" for kind, text in _HINTS if isinstance(observable, kind)), "")
     raise TypeError(
         f"{name} must be made of Paulis, Hadamard, Hermitian and Projector by sums, products and "
@@ -66,8 +66,8 @@ def describe(observable: Any, name: str = "an observable") -> list[Any]:
     )
 
 
-def restore(description: list[Any]) -> Operator:
-    """Undo :func:`describe`."""
+def restore_observable(description: list[Any]) -> Operator:
+    """Undo :func:`describe_observable`."""
     match description:
         case ["I", wires]:
             return qml.Identity(wires)
@@ -76,9 +76,9 @@ def restore(description: list[Any]) -> Operator:
         case ["projector", wires, state]:
             return qml.Projector(np.array(state), wires)
         case ["scaled", scalar, base]:
-            return qml.s_prod(scalar, restore(base))
+            return qml.s_prod(scalar, restore_observable(base))
         case ["sum" | "product" as kind, *parts]:
-            operands = [restore(part) for part in parts]
+            operands = [restore_observable(part) for part in parts]
             combine = qml.sum if kind == "sum" else qml.prod
             return operands[0] if len(operands) == 1 else combine(*operands)
     letter, wires = description
@@ -86,7 +86,7 @@ def restore(description: list[Any]) -> Operator:
 
 
 def _checked(name: str, observable: Any, n_qubits: int) -> Operator:
-    copy = restore(describe(observable, name))
+    copy = restore_observable(describe_observable(observable, name))
     if not set(copy.wires) <= set(range(n_qubits)):
         raise ValueError(f"{name} must act on wires 0 to {n_qubits - 1}; got {list(copy.wires)}.")
     if not _is_hermitian(copy):

@@ -8,9 +8,9 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_qnn.circuits._function import QuantumFunction
-from pl_qnn.circuits._gate import rebind, spell
-from pl_qnn.qdnn._functions import template_of
+from pl_qnn.circuits import rebind, structure_key
+from pl_qnn.qdnn._layer_functions import template_of
+from pl_qnn.tracing import QuantumFunction
 
 
 def check_tensor(name: str, value: Any, shape: tuple[int, ...]) -> Any:
@@ -60,7 +60,7 @@ def apply_in_qnode(function: QuantumFunction, inputs: Any, weights: Any) -> None
 
 def _outline(gate: Operator) -> Hashable:
     """All of a gate but its parameters, also of a gate inside ``ctrl``, ``adjoint`` or ``prod``."""
-    return spell(gate, [*map(id, gate.data)])
+    return structure_key(gate, [*map(id, gate.data)])
 
 
 def _on_copies(function: Callable[..., Any], *arguments: Any, wires: Any) -> None:

@@ -12,19 +12,32 @@ from pennylane.operation import Operator
 from pl_qnn._checks import RandomState, check_integer, check_random_state, read_only, warn
 from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._effect import probe_function
-from pl_qnn.circuits._signature import check_function, name_of
-from pl_qnn.qdnn import _functions, _observables
+from pl_qnn.backends import Runner
 from pl_qnn.qdnn._layer import Layer
+from pl_qnn.qdnn._layer_functions import (
+    ROLES,
+    check_fit,
+    count_repeats,
+    describe_function,
+    needs_probe,
+    quantum_function,
+    restore_function,
+    template_of,
+    with_fixed_seed,
+)
 from pl_qnn.qdnn._layer_tracer import LayerTracer
+from pl_qnn.qdnn._observables import (
+    check_observables,
+    count_terms,
+    describe_observable,
+    restore_observable,
+)
 from pl_qnn.qdnn._qnode import apply_in_qnode, check_tensor
-from pl_qnn.simulators._batch import beats_lightning
-from pl_qnn.storage._codec import register
+from pl_qnn.simulators import beats_lightning
+from pl_qnn.storage import register
 from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
-from pl_qnn.training._losses import Reads
-from pl_qnn.training._model import PullBack
-from pl_qnn.training._objective import Arrays
+from pl_qnn.tracing import check_function, function_name, probe_function
+from pl_qnn.training import Arrays, PullBack, Reads
 
 _DEFAULTS = {"encoder": QDNNEncoder, "ansatz": QDNNAnsatz}
 _DEFAULT_DEPTH = 2
@@ -116,21 +129,21 @@ class QuantumLayer(Layer):
         n_gates = prod(shape) + self._n_inputs + self._n_qubits
         require_memory(_BYTES_PER_GATE * n_gates, f"A layer of about {n_gates:,} gates")
         self._letters = observables if isinstance(observables, str) else None
-        self._observables = _observables.check_observables(observables, self._n_qubits)
+        self._observables = check_observables(observables, self._n_qubits)
         self._n_outputs = len(self._observables)
         rng = check_random_state(random_state)
         weights = rng.uniform(-np.pi, np.pi, shape)
-        given[trained] = _functions.with_fixed_seed(given[trained], rng)
+        given[trained] = with_fixed_seed(given[trained], rng)
         self._parameters = [read_only(weights)] + bool(bias) * [
             read_only(np.zeros(self._n_outputs))
         ]
         self._unseeded = random_state is None
         functions = [
-            _functions.quantum_function(role, function, self._n_qubits, self._n_inputs, shape)
+            quantum_function(role, function, self._n_qubits, self._n_inputs, shape)
             for role, function in given.items()
         ]
         for function in functions:
-            _functions.check_fit(function, weights)
+            check_fit(function, weights)
         self._engine = LayerTracer(functions, self._observables, self._n_qubits)
 
     @property
@@ -198,7 +211,7 @@ class QuantumLayer(Layer):
             words.append("bias=False")
         for role, function in self._given.items():
             if function is not _DEFAULTS.get(role):
-                words.append(f"{role}={name_of(function)}")
+                words.append(f"{role}={function_name(function)}")
         if not has_default_ansatz:
             words.append(f"weight_shape={self._parameters[0].shape}")
         return f"QuantumLayer({', '.join(words)})"
@@ -215,7 +228,7 @@ class QuantumLayer(Layer):
     def _bytes_per_sample(self) -> int:
         # An encoder that prepares a ket makes a whole state of each row, and a user's may. The cap
         # leaves a chunk enough samples to fill the simulator's blocks.
-        is_ket = _functions.template_of(next(iter(self._given.values()))) in (
+        is_ket = template_of(next(iter(self._given.values()))) in (
             None,
             qml.AmplitudeEmbedding,
         )
@@ -247,15 +260,15 @@ class QuantumLayer(Layer):
         return {
             function.role: probe_function(function)
             for function in self._engine.functions
-            if _functions.needs_probe(self._given[function.role])
+            if needs_probe(self._given[function.role])
         }
 
     @staticmethod
     def _count_parts(description: dict[str, Any]) -> int:
         n_qubits, observables = abs(description["n_qubits"]), description["observables"]
         is_letters = isinstance(observables, str)
-        terms = len(observables) * n_qubits if is_letters else _observables.count_terms(observables)
-        repeats = [_functions.count_repeats(description.get(role)) for role in _functions.ROLES]
+        terms = len(observables) * n_qubits if is_letters else count_terms(observables)
+        repeats = [count_repeats(description.get(role)) for role in ROLES]
         pairs = (sum(repeats) - len(repeats)) * n_qubits**2 if max(repeats) > 1 else 0
         return 40 * n_qubits + abs(description["n_inputs"]) // 5 + terms + pairs
 
@@ -263,16 +276,16 @@ class QuantumLayer(Layer):
         return {
             "n_qubits": self._n_qubits,
             "n_inputs": self._n_inputs,
-            "observables": self._letters or [_observables.describe(o) for o in self._observables],
-            **{role: _functions.describe(function) for role, function in self._given.items()},
+            "observables": self._letters or [describe_observable(o) for o in self._observables],
+            **{role: describe_function(function) for role, function in self._given.items()},
             "parameters": self.parameters,
         }
 
     @classmethod
     def _restore(cls, parameters: Arrays, **arguments: Any) -> Any:
         if not isinstance(arguments["observables"], str):
-            arguments["observables"] = [_observables.restore(o) for o in arguments["observables"]]
-        arguments |= {role: _functions.restore(arguments.get(role)) for role in _functions.ROLES}
+            arguments["observables"] = [restore_observable(o) for o in arguments["observables"]]
+        arguments |= {role: restore_function(arguments.get(role)) for role in ROLES}
         arguments |= {"bias": len(parameters) > 1, "weight_shape": np.shape(parameters[0])}
         return super()._restore(parameters, **arguments)
 
@@ -300,7 +313,7 @@ def _check_weight_shape(
         by_depth = None
         if shape is None:
             raise ValueError(
-                f"weight_shape must be given, because the {role} {name_of(function)} "
+                f"weight_shape must be given, because the {role} {function_name(function)} "
                 "has no method shape(depth, n_qubits)."
             ) from error
     shape = by_depth if shape is None else shape

@@ -6,12 +6,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pl_qnn.backends._runner import Runner
-from pl_qnn.circuits._circuit import Circuit
-from pl_qnn.circuits._expression import Numbers
-from pl_qnn.circuits._lowering import Lowering, is_wanted, lower
-from pl_qnn.circuits._shift_rules import ket_gradient, shifts
-from pl_qnn.simulators._batch import Program, is_native, measurement_settings, require_kets
+from pl_qnn.backends import Runner
+from pl_qnn.circuits import (
+    Circuit,
+    Lowering,
+    is_wanted,
+    ket_gradient,
+    lower,
+    measurement_settings,
+    shifts,
+)
+from pl_qnn.simulators import Program, is_native, require_kets
+from pl_qnn.symbolic import Numbers
 
 # What every way of running a circuit gives: the expectations, and a function from their gradient,
 # and whether that by the inputs is wanted, to the gradient by the circuit's numbers.
@@ -24,13 +30,13 @@ def run_exact(circuit: Circuit, numbers: Numbers, runner: Runner) -> Outcome:
     run = program.run(*lowering.angles(numbers), _initial(lowering, lowering.kets(numbers)))
 
     def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
-        d_sample, d_shared, d_initial = run.pull_back(
+        d_by_row, d_shared, d_initial = run.pull_back(
             cotangent,
-            sample=with_inputs or lowering.trains_samples,
+            with_rows=with_inputs or lowering.trains_rows,
             initial=lowering.wants_ket(with_inputs),
         )
         d_kets = None if d_initial is None else d_initial[:, lowering.ket_positions]
-        return lowering.pull_back(numbers, Numbers(d_sample, d_shared), d_kets, with_inputs)
+        return lowering.pull_back(numbers, Numbers(d_by_row, d_shared), d_kets, with_inputs)
 
     return run.expectations, pull_back
 
@@ -39,7 +45,7 @@ def run_sampled(circuit: Circuit, numbers: Numbers, runner: Any) -> Outcome:
     """Estimates from shots, and gradients by parameter shift with fresh noise in each circuit."""
     lowering, program = _compiled(circuit)
     angles, kets = lowering.angles(numbers), lowering.kets(numbers)
-    shots_per_pass = len(angles.sample) * runner.shots * count_settings(circuit)
+    shots_per_pass = len(angles.by_row) * runner.shots * count_settings(circuit)
     noise = {"shots": runner.shots, "rng": runner.rng}
 
     def measure(angles: Numbers, kets: np.ndarray | None) -> np.ndarray:
@@ -48,14 +54,14 @@ def run_sampled(circuit: Circuit, numbers: Numbers, runner: Any) -> Outcome:
 
     def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
         parameters = [each for gate in lowering.circuit.gates for each in gate.open]
-        with_sample = with_inputs or lowering.trains_samples
-        if any(each.shape and (with_sample or not each.by_row) for each in parameters):
+        with_rows = with_inputs or lowering.trains_rows
+        if any(each.shape and (with_rows or not each.by_row) for each in parameters):
             d_angles = Numbers(*(np.zeros(side.shape) for side in angles))
             for shift in shifts(lowering.circuit, angles, with_inputs, runner.finite_step):
                 shift.add_to(d_angles, (measure(shift.numbers, kets) * cotangent).sum(axis=1))
         else:  # without matrices, the kernels shift all angles in one go
             runner.charge(2 * sum(is_wanted(p, with_inputs) for p in parameters) * shots_per_pass)
-            options = {"cotangent": cotangent, "sample": with_sample, **noise}
+            options = {"cotangent": cotangent, "with_rows": with_rows, **noise}
             d_angles = Numbers(
                 *program.sampled_pull_back(*angles, _initial(lowering, kets), **options)
             )

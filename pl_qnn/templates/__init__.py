@@ -5,7 +5,7 @@ from pl_qnn.templates._dissipative_layer import DissipativeLayer
 from pl_qnn.templates._perceptron import Perceptron
 from pl_qnn.templates._qdnn_ansatz import QDNNAnsatz
 from pl_qnn.templates._qdnn_encoder import QDNNEncoder
-from pl_qnn.templates._shallow_perceptron import ShallowPerceptron
+from pl_qnn.templates._shallow_perceptron import ShallowPerceptron, gate_positions
 
 __all__ = [
     "DataReuploading",

@@ -1,14 +1,31 @@
 """One training loop, with its losses and optimizers, for any model."""
 
 from pl_qnn.training._adam import Adam
+from pl_qnn.training._checkpoint import CheckpointFile
+from pl_qnn.training._exponential import rotate
+from pl_qnn.training._identity import as_in_format_1
 from pl_qnn.training._lbfgs import LBFGS
-from pl_qnn.training._losses import BatchLoss
+from pl_qnn.training._loop import check_callback, optimise
+from pl_qnn.training._losses import (
+    BUILT_IN,
+    CROSS_ENTROPY,
+    HILBERT_SCHMIDT,
+    INFIDELITY,
+    SQUARED_ERROR,
+    BatchLoss,
+    Loss,
+    Reads,
+    check_loss,
+    probe_loss,
+)
+from pl_qnn.training._model import Model, PullBack
+from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
 from pl_qnn.training._optimizer import Optimizer
 from pl_qnn.training._resources import Resources, resources
 from pl_qnn.training._result import StopReason, TrainingResult
 from pl_qnn.training._spsa import SPSA
 from pl_qnn.training._steepest_descent import SteepestDescent
-from pl_qnn.training._train import train, value_and_grad
+from pl_qnn.training._train import check_model, train, value_and_grad
 
 __all__ = [
     "LBFGS",

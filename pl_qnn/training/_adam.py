@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._checks import check_number, check_positive
-from pl_qnn.storage._codec import register
+from pl_qnn.storage import register
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 
 

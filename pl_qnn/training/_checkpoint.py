@@ -8,12 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pl_qnn._checks import RandomState, check_writable, warn
-from pl_qnn.storage import load, save
-from pl_qnn.storage._archive import MAX_BYTES
-from pl_qnn.storage._atomic import clear_leftovers
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
-from pl_qnn.storage._probes import difference
+from pl_qnn.storage import MAX_BYTES, Described, clear_leftovers, difference, load, register, save
 from pl_qnn.training._identity import format_1_digests, identify
 from pl_qnn.training._objective import Objective
 from pl_qnn.training._optimizer import Optimizer, Problem

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._errors import BadRow
-from pl_qnn.backends._counter import NoiseRecorder
-from pl_qnn.storage._codec import fingerprint, outline
-from pl_qnn.storage._probes import difference, probe_numbers
+from pl_qnn.backends import NoiseRecorder
+from pl_qnn.storage import difference, fingerprint, outline, probe_numbers
 from pl_qnn.training._losses import probe_loss
 from pl_qnn.training._model import Model
 from pl_qnn.training._objective import Objective, Samples
@@ -40,7 +39,7 @@ def identify(
             None if model._unseeded else outline(model.parameters)
         ),
     }
-    if batch_size or shots or optimizer._probes:  # otherwise the seed changes nothing
+    if batch_size or shots or optimizer._losses_per_step:  # otherwise the seed changes nothing
         call["another random_state"] = seed
     return call
 

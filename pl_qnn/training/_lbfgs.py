@@ -12,7 +12,7 @@ import numpy as np
 
 from pl_qnn._checks import check_integer
 from pl_qnn._errors import NotFinite
-from pl_qnn.storage._codec import register
+from pl_qnn.storage import register
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 
 _DECREASE, _CURVATURE = 1e-4, 0.9  # the Wolfe conditions

@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 from pl_qnn._checks import check_integer, check_number, check_optional_integer, warn
 from pl_qnn._errors import DeviceFailure, NotFinite, ShotBudgetExceeded
-from pl_qnn.circuits._tracer import Tracer
+from pl_qnn.tracing import Tracer
 from pl_qnn.training._adam import Adam
 from pl_qnn.training._checkpoint import CheckpointFile
 from pl_qnn.training._lbfgs import LBFGS
@@ -146,7 +146,7 @@ class _Loop:
             step = len(state.losses)
             if point is None:
                 rows = state.next_batch(n_samples, self.batch_size, problem.rng)
-                with_gradient = not self.optimizer._probes and step < self.max_iter
+                with_gradient = not self.optimizer._losses_per_step and step < self.max_iter
                 point = problem.point(state.parameters, rows, with_gradient)
             state.record(point.value, self._validation_loss(step))
             if bar is not None and step:

@@ -8,12 +8,9 @@ import numpy as np
 from scipy.special import log_softmax
 
 from pl_qnn._checks import check_option
-from pl_qnn.bridges._users_function import vjp_of_users_function
-from pl_qnn.states._algebra import as_density, dagger, overlap
-from pl_qnn.states._fidelity import fidelity_and_gradient
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
-from pl_qnn.storage._probes import attempt, probe_numbers
+from pl_qnn.autodiff import vjp_of_users_function
+from pl_qnn.states import as_density, dagger, fidelity_and_gradient, overlap
+from pl_qnn.storage import Described, attempt, probe_numbers, register
 
 Reads: TypeAlias = Literal["states", "vectors"]
 Evaluated: TypeAlias = tuple[np.ndarray, np.ndarray]

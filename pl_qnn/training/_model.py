@@ -9,9 +9,8 @@ import numpy as np
 
 from pl_qnn._checks import RandomState, check_array, check_option
 from pl_qnn._errors import on_rows
-from pl_qnn.backends._method import Method
-from pl_qnn.backends._runner import Runner
-from pl_qnn.storage._pickles import Described
+from pl_qnn.backends import Method, Runner
+from pl_qnn.storage import Described
 from pl_qnn.training._losses import Loss, Reads, check_loss
 from pl_qnn.training._objective import Arrays, BatchObjective, Objective, Samples
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pl_qnn._checks import check_array
 from pl_qnn._errors import NotFinite, on_rows, require_finite
-from pl_qnn.backends._runner import Runner
-from pl_qnn.states._validation import check_same_length
+from pl_qnn.backends import Runner
+from pl_qnn.states import check_same_length
 from pl_qnn.training._losses import Loss
 
 if TYPE_CHECKING:

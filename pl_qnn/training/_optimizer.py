@@ -10,9 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from pl_qnn._errors import NotFinite
-from pl_qnn.storage._codec import UsersCode
-from pl_qnn.storage._pickles import Described
-from pl_qnn.storage._probes import attempt, probe_numbers
+from pl_qnn.storage import Described, UsersCode, attempt, probe_numbers
 from pl_qnn.training._geometry import Geometry
 from pl_qnn.training._objective import Arrays, Objective, Rows
 
@@ -108,11 +106,11 @@ class Optimizer(Described, UsersCode):
     """
 
     _needs_exact_loss: ClassVar[bool] = False
-    _probes: ClassVar[int] = 0  # losses that a step measures in place of a gradient
+    _losses_per_step: ClassVar[int] = 0  # losses that a step measures in place of a gradient
 
     def __init_subclass__(cls) -> None:
         if "update" in vars(cls) and "_step" not in vars(cls):  # also if it extends one of ours
-            cls._step, cls._probes = Optimizer._step, 0  # type: ignore[method-assign]
+            cls._step, cls._losses_per_step = Optimizer._step, 0  # type: ignore[method-assign]
 
     def update(self, gradient: np.ndarray, state: Any) -> tuple[np.ndarray, Any]:
         """Return the step to take, and the state for the next call.

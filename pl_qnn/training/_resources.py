@@ -5,7 +5,7 @@ from math import ceil
 from typing import Any
 
 from pl_qnn._checks import check_integer
-from pl_qnn.backends._counter import Counter
+from pl_qnn.backends import CountingRunner
 from pl_qnn.training._loop import check_optimizer
 from pl_qnn.training._train import check_model
 
@@ -85,12 +85,12 @@ def resources(
     if optimizer is not None:
         check_optimizer(optimizer, deterministic=True)
     n_samples = check_integer("n_samples", n_samples)
-    counter = Counter(device, shots)
+    counter = CountingRunner(device, shots)
     X, Y = check_model(model)._stand_in_data(loss) if like is None else like
     objective = model._objective(X, Y, None, loss, counter)
 
     _, gradients = objective.evaluate(model.parameters, None)
-    evaluations = 1 + ((optimizer and optimizer._probes) or 0)
+    evaluations = 1 + ((optimizer and optimizer._losses_per_step) or 0)
     sizes = [1]  # of each stream of circuits, as multiples of what was counted
     if evaluations == 1:
         if objective.probes_per_gradient is None:

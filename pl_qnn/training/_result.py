@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pl_qnn.storage._codec import register
-from pl_qnn.storage._pickles import Described
+from pl_qnn.storage import Described, register
 
 
 class StopReason(StrEnum):

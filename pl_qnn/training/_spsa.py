@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from pl_qnn._checks import check_positive
-from pl_qnn.storage._codec import register
+from pl_qnn.storage import register
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 
 _STEP_DECAY, _PERTURBATION_DECAY = 0.602, 0.101  # Spall's exponents
@@ -41,7 +41,7 @@ class SPSA(Optimizer):
     _: KW_ONLY
     perturbation: float = 0.4
 
-    _probes: ClassVar[int] = 2
+    _losses_per_step: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
         check_positive("learning_rate", self.learning_rate)

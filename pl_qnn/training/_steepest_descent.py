@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pl_qnn._checks import check_positive
-from pl_qnn.storage._codec import register
+from pl_qnn.storage import register
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pl_qnn._checks import RandomState, check_random_state, warn
-from pl_qnn.backends._runner import Runner
+from pl_qnn.backends import Runner
 from pl_qnn.training._checkpoint import CheckpointFile
 from pl_qnn.training._loop import optimise
 from pl_qnn.training._model import Model

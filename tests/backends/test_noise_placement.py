@@ -4,7 +4,8 @@ import pytest
 from pennylane.noise import meas_eq, op_eq, op_in, partial_wires, wires_eq, wires_in
 
 import pl_qnn as qnn
-from pl_qnn.backends._noise import CircuitNoise, Noiseless, with_noise
+from pl_qnn.noise._placement import Noiseless
+from pl_qnn.noise._use import CircuitNoise, with_noise
 
 FLIP = partial_wires(qml.BitFlip, 0.1)
 GATES = [

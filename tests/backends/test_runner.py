@@ -14,7 +14,7 @@ from support.networks import assert_same_arrays, gate_task
 
 import pl_qnn as qnn
 from pl_qnn.backends._faults import may_pass
-from pl_qnn.backends._jobs import pack
+from pl_qnn.backends._jobs import pack_jobs
 from pl_qnn.backends.providers._provider import Compiled, Limits
 
 NET = qnn.DissipativeNetwork([1, 1], perceptron="shallow", random_state=0)
@@ -185,7 +185,7 @@ def test_a_device_that_takes_no_seed_is_named():
 def test_packed_jobs_keep_every_limit_and_every_shot(shots, per_job, low, high, equal):
     limits = Limits(per_job, shots_per_job=250, min_shots=low, max_shots=high, equal_shots=equal)
     given_shots = np.zeros(len(shots))
-    for job in pack([Compiled(None, each, ()) for each in shots], limits):
+    for job in pack_jobs([Compiled(None, each, ()) for each in shots], limits):
         each = [circuit.shots for circuit in job.circuits]
         assert len(each) <= per_job
         assert sum(each) <= 250

@@ -7,8 +7,8 @@ from scipy.linalg import block_diag, expm
 from support.networks import seeds
 
 import pl_qnn as qnn
-from pl_qnn.backends._preparation import prepare, undo
-from pl_qnn.backends._synthesis import ELEMENTARY, elementary
+from pl_qnn.circuits._preparation import prepare, undo
+from pl_qnn.circuits._synthesis import ELEMENTARY, elementary
 from pl_qnn.templates import ShallowPerceptron
 
 COUPLINGS = [np.kron(p, p) for p in (qml.X(0).matrix(), qml.Y(0).matrix(), qml.Z(0).matrix())]

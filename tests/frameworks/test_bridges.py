@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 
-from pl_qnn.bridges._call import OutputRow, RowFunction, apply
+from pl_qnn.autodiff._call import OutputRow, RowFunction, apply
 
 pytestmark = pytest.mark.frameworks
 jax.config.update("jax_enable_x64", True)

@@ -18,7 +18,7 @@ from braket.tasks import GateModelQuantumTaskResult
 from support.networks import pairs
 
 import pl_qnn as qnn
-from pl_qnn.backends._openqasm import to_openqasm
+from pl_qnn.circuits._openqasm import to_openqasm
 
 pytestmark = pytest.mark.plugins
 

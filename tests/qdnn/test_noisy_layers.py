@@ -11,7 +11,7 @@ from sklearn.datasets import make_moons
 from support.noise import MODELS, backends, damping, differences, random_kraus, readout
 
 import pl_qnn as qnn
-from pl_qnn.simulators._pauli import _program
+from pl_qnn.simulators._pauli_transfer import _pauli_program as _program
 
 close = partial(np.testing.assert_allclose, rtol=0, atol=1e-10)
 X = np.array([[0.3, -0.5], [1.1, 0.7]])

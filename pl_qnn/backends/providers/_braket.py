@@ -15,8 +15,8 @@ from braket.device_schema import DeviceActionType
 from braket.program_sets import ProgramSet
 
 from pl_qnn._checks import warn
-from pl_qnn.backends._draft import Draft
 from pl_qnn.backends._faults import job_failure, may_pass
+from pl_qnn.backends._uncompiled import UncompiledCircuit
 from pl_qnn.backends.providers._provider import Compiled, Limits, Provider
 
 _QUEUED_TASKS = 10
@@ -116,11 +116,11 @@ class BraketProvider(Provider):
         means = getattr(getattr(self._properties, "provider", None), "fidelity", None) or {}
         return means.get("2Q", {}).get("mean", 1.0)
 
-    def _translate(self, tape: Any, draft: Draft) -> Compiled:
+    def _translate(self, tape: Any, circuit: UncompiledCircuit) -> Compiled:
         (tape,), _ = self.device.preprocess_transforms()([tape])
         tape = tape.copy(operations=list(map(_with_floats, tape.operations)))
         native = self.device._pl_to_braket_circuit(tape, add_observables=not self._in_sets)
-        return Compiled(tape, draft.shots, draft.ending.wires, native)
+        return Compiled(tape, circuit.shots, circuit.measurement.wires, native)
 
     def _result(self, task: Any, state: str) -> Any:
         """What a finished task left. A program set can fail and still hold some results."""

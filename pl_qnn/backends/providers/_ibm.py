@@ -16,10 +16,10 @@ from qiskit.circuit import Gate
 from qiskit.circuit.library import RZGate, XGate
 from qiskit_ibm_runtime import SamplerV2
 
-from pl_qnn.backends._draft import Draft
 from pl_qnn.backends._faults import job_failure
-from pl_qnn.backends._synthesis import cnots_in_a_matrix
+from pl_qnn.backends._uncompiled import UncompiledCircuit
 from pl_qnn.backends.providers._provider import Compiled, Limits, Provider
+from pl_qnn.circuits import cnots_in_a_matrix
 
 # From https://quantum.cloud.ibm.com/docs/guides/job-limits. A job may also hold 26.8 million
 # instructions per qubit, and a gate counts as up to five.
@@ -67,9 +67,11 @@ class IbmProvider(Provider):
     def id_of(self, job: Any) -> str:
         return job.job_id()
 
-    def compile(self, drafts: Sequence[Draft], scales: Sequence[int]) -> list[list[Compiled]]:
+    def compile(
+        self, uncompiled: Sequence[UncompiledCircuit], scales: Sequence[int]
+    ) -> list[list[Compiled]]:
         """Folds are made after the transpiler, which would cancel them."""
-        tapes = [self._decomposed(self._fit(draft.tape())) for draft in drafts]
+        tapes = [self._decomposed(self._fit(circuit.tape())) for circuit in uncompiled]
         circuits = [_to_qiskit(tape, len(self.device.wires)) for tape in tapes]
         # With a fixed seed, ``resources`` counts the very circuits that a run sends.
         options = {"seed_transpiler": 0, "num_processes": 1} | self.device._transpile_args
@@ -79,8 +81,8 @@ class IbmProvider(Provider):
             for tape, circuit in zip(tapes, circuits, strict=True)
         ]
 
-    def compile_on_qubits(self, draft: Draft) -> Compiled:
-        tape = draft.tape()
+    def compile_on_qubits(self, circuit: UncompiledCircuit) -> Compiled:
+        tape = circuit.tape()
         return _compiled(tape, self._in_own_gates(_to_qiskit(tape, 1 + max(tape.wires))))
 
     def two_qubit_gates(self, circuit: Compiled) -> int:

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.backends._devices import name_of, supports, traits_of, wire_map
-from pl_qnn.backends._draft import Draft
-from pl_qnn.backends._preparation import prepare
-from pl_qnn.backends._synthesis import count_cnots, elementary
+from pl_qnn.backends._devices import device_name, supports, traits_of, wire_map
+from pl_qnn.backends._uncompiled import UncompiledCircuit
+from pl_qnn.circuits import count_cnots, elementary, prepare
 
 
 class Compiled(NamedTuple):
@@ -48,7 +47,7 @@ class Provider(ABC):
     limits = Limits()
 
     def __init__(self, device: Any) -> None:
-        self.device, self.name, self.traits = device, name_of(device), traits_of(device)
+        self.device, self.name, self.traits = device, device_name(device), traits_of(device)
         self._wire_map = wire_map(device)
 
     @abstractmethod
@@ -70,16 +69,21 @@ class Provider(ABC):
     def id_of(self, job: Any) -> str:
         """The name under which the job's owner finds it."""
 
-    def compile(self, drafts: Sequence[Draft], scales: Sequence[int]) -> list[list[Compiled]]:
+    def compile(
+        self, uncompiled: Sequence[UncompiledCircuit], scales: Sequence[int]
+    ) -> list[list[Compiled]]:
         """Each circuit once for each of ``scales``, the factors by which its noise is to grow."""
         return [
-            [self._translate(self._fit(tape), draft) for tape in draft.tapes(scales, self.traits)]
-            for draft in drafts
+            [
+                self._translate(self._fit(tape), circuit)
+                for tape in circuit.tapes(scales, self.traits)
+            ]
+            for circuit in uncompiled
         ]
 
-    def compile_on_qubits(self, draft: Draft) -> Compiled:
+    def compile_on_qubits(self, circuit: UncompiledCircuit) -> Compiled:
         """A circuit of ``X`` gates whose wires are the ``qubits`` of other compiled circuits."""
-        return self.compile([draft], [1])[0][0]
+        return self.compile([circuit], [1])[0][0]
 
     def check_mitigation(self, methods: Sequence[str]) -> None:  # noqa: B027
         """Refuse mitigation that would not work on this device."""
@@ -96,8 +100,8 @@ class Provider(ABC):
         """That some gate of one shot goes wrong, by the chip's own rates; 0 if it gives none."""
         return 0.0
 
-    def _translate(self, tape: Any, draft: Draft) -> Compiled:
-        return Compiled(tape, draft.shots, draft.ending.wires)
+    def _translate(self, tape: Any, circuit: UncompiledCircuit) -> Compiled:
+        return Compiled(tape, circuit.shots, circuit.measurement.wires)
 
     def _fit(self, tape: Any) -> Any:
         """The tape on the device's wires, without the gates that PennyLane breaks up badly."""

@@ -22,7 +22,7 @@ from scipy.stats import unitary_group
 
 from pl_qnn._memory import TooLargeError
 from pl_qnn.simulators import BatchDevice
-from pl_qnn.simulators._batch import _simulator
+from pl_qnn.simulators._statevector import _simulator
 from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
 
 # Autograd warns inside PennyLane when it differentiates a real function of complex kets.

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pl_qnn.simulators._batch import Program
-from pl_qnn.simulators._batch._tables import DIAGONAL, ONE_WIRE, PAIR, Z_WORDS
+from pl_qnn.simulators._statevector._program import Program
+from pl_qnn.simulators._statevector._tables import DIAGONAL, ONE_WIRE, PAIR, Z_WORDS
 
 GATES = {"X": qml.RX, "Y": qml.RY, "Z": qml.RZ}
 EXACT = {"atol": 1e-12, "rtol": 0}
@@ -43,7 +43,7 @@ def check(operations, observables, n_wires, angles, rng, initial=None):
     n_samples, n_angles = angles.shape
     is_shared = rng.random(n_angles) < 0.5
     angles = np.where(is_shared, angles[0], angles)
-    variable = iter(np.where(is_shared, "shared", "sample").tolist())
+    variable = iter(np.where(is_shared, "shared", "by_row").tolist())
     roles = [next(variable) if op.data else "fixed" for op in operations]
     program = Program(operations, roles, observables, n_wires)
     run = program.run(angles[:, ~is_shared], angles[0, is_shared], initial)
@@ -57,10 +57,10 @@ def check(operations, observables, n_wires, angles, rng, initial=None):
     expected = np.einsum("knj,nj->nk", up - down, cotangent) / 2
 
     np.testing.assert_allclose(run.expectations, values[0], **EXACT)
-    d_sample, d_shared, _ = run.pull_back(cotangent)
-    np.testing.assert_allclose(d_sample, expected[:, ~is_shared], **EXACT)
+    d_by_row, d_shared, _ = run.pull_back(cotangent)
+    np.testing.assert_allclose(d_by_row, expected[:, ~is_shared], **EXACT)
     np.testing.assert_allclose(d_shared, expected[:, is_shared].sum(axis=0), **EXACT)
-    np.testing.assert_allclose(run.pull_back(cotangent, sample=False)[1], d_shared, **EXACT)
+    np.testing.assert_allclose(run.pull_back(cotangent, with_rows=False)[1], d_shared, **EXACT)
     return set(program.simulator.gates.tables.steps["kind"].tolist())
 
 
@@ -104,7 +104,7 @@ def test_half_turns_overflow_nothing(rng, letters):
 
 def test_a_sample_s_bits_do_not_depend_on_its_neighbours(rng):
     operations = layers(4, "Y", qml.CNOT, 8)
-    roles = ["sample" if op.data else "fixed" for op in operations]
+    roles = ["by_row" if op.data else "fixed" for op in operations]
     program, angles = Program(operations, roles, [qml.Z(0)], 4), rng.normal(size=(4, 32))
     angles[1:] = [[np.pi], [1e9], [np.nan]]
     together, alone = program.run(angles, np.empty(0)), program.run(angles[:1], np.empty(0))
@@ -130,7 +130,7 @@ def test_sines_and_cosines_are_as_accurate_as_numpy_s(rng):
     sizes = 10 ** rng.uniform(-12, 12, 4000) * rng.choice([-1, 1], 4000)
     right_angles = np.pi / 2 * rng.integers(-(2**19), 2**19, 4000)
     angles = np.concatenate([sizes, right_angles, rng.uniform(-20, 20, 4000), [0, 2**20, 1e300]])
-    program = Program([qml.RY(0.0, 0)], ["sample"], [], 1)
+    program = Program([qml.RY(0.0, 0)], ["by_row"], [], 1)
     evolved = program.simulator.forward(program._batch(angles[:, None], np.empty(0), None))
     cosine, sine = evolved.kets[:, :, 0].transpose(1, 0, 2).reshape(2, -1)[:, : len(angles)]
     np.testing.assert_allclose(cosine, np.cos(angles / 2), rtol=5e-16, atol=1e-30)

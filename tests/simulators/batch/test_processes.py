@@ -16,15 +16,16 @@ import pennylane as qml
 import pytest
 
 import pl_qnn as qnn
-from pl_qnn.simulators._batch import Program, _limits, _loader, _threads
-from pl_qnn.simulators._batch._tables import LANES
+from pl_qnn.simulators._statevector import _limits, _loader, _threads
+from pl_qnn.simulators._statevector._program import Program
+from pl_qnn.simulators._statevector._tables import LANES
 
 
 def step(seed=0):
     """Exact and sampled results, from enough work to be shared between threads."""
     rng, wires = np.random.default_rng(seed), range(8)
     operations = [op for w in wires for op in (qml.RX(0, w), qml.RY(0, w), qml.CNOT([w, w ^ 1]))]
-    program = Program(operations, ["sample", "shared", "fixed"] * 8, [qml.Z(0), qml.X(3)], 8)
+    program = Program(operations, ["by_row", "shared", "fixed"] * 8, [qml.Z(0), qml.X(3)], 8)
     angles, cotangent = (rng.normal(size=(150, 8)), rng.normal(size=8)), rng.normal(size=(150, 2))
     run = program.run(*angles)
     sampled = program.sampled_pull_back(*angles, cotangent=cotangent, shots=5, rng=rng)
@@ -131,12 +132,12 @@ def test_a_forked_child_starts_threads_of_its_own():
 NEW_PROCESS = """
 import sys
 import numpy as np, pennylane as qml
-from pl_qnn.simulators._batch import Program
+from pl_qnn.simulators._statevector import Program
 assert "numba" not in sys.modules
 from numba.core import event
 
 with event.install_recorder("numba:compile") as compilations:
-    program = Program([qml.IsingXX(0, [0, 1])] * 2, ["sample"] * 2, [qml.Z(0), qml.H(1)], 2)
+    program = Program([qml.IsingXX(0, [0, 1])] * 2, ["by_row"] * 2, [qml.Z(0), qml.H(1)], 2)
     read_only = np.broadcast_to(np.ones(2), (1, 2))
     for array in (read_only, np.ones((5, 2), "f4"), np.ones((2, 3)).T, np.ones((1, 2), int)):
         program.run(array, np.empty(0), np.eye(1, 4)).pull_back(array, initial=True)
@@ -174,7 +175,7 @@ def test_the_process_that_compiles_gets_the_same_bits_as_later_ones(tmp_path):
 def test_kernels_work_where_their_folder_cannot_be_written(tmp_path, monkeypatch, home_is_writable):
     from numba import config
 
-    from pl_qnn.simulators._batch.kernels._compile import kernel
+    from pl_qnn.simulators._statevector.kernels._compile import kernel
 
     # A file in a folder's place stops even the superuser from writing there.
     (tmp_path / "__pycache__").touch()
@@ -194,18 +195,18 @@ def test_kernels_work_where_their_folder_cannot_be_written(tmp_path, monkeypatch
 
 WITHOUT_PRIVATE_OPTIONS = """
 import numba.core.cpu, numba.core.registry, numpy as np, pennylane as qml
-from pl_qnn.simulators._batch import Program
+from pl_qnn.simulators._statevector import Program
 
 del numba.core.cpu.CPUTargetOptions  # where the options are declared
-from pl_qnn.simulators._batch.kernels._compile import _OPTIONS
+from pl_qnn.simulators._statevector.kernels._compile import _OPTIONS
 assert "_nrt" not in _OPTIONS
-run = Program([qml.RX(0, 0)], ["sample"], [qml.Z(0)], 1).run(np.ones((1, 1)), np.empty(0))
+run = Program([qml.RX(0, 0)], ["by_row"], [qml.Z(0)], 1).run(np.ones((1, 1)), np.empty(0))
 print(run.expectations.item(), run.pull_back(np.ones((1, 1)))[0].item())
 """
 
 
 def test_only_the_options_that_numba_has_are_used():
-    from pl_qnn.simulators._batch.kernels._compile import _known
+    from pl_qnn.simulators._statevector.kernels._compile import _known
 
     assert _known(_nrt=False, _withdrawn=True) == {"_nrt": False}
 

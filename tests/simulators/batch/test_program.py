@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
 from pl_qnn._memory import TooLargeError
-from pl_qnn.simulators._batch import Program, _simulator, is_native
+from pl_qnn.simulators._statevector import _simulator
+from pl_qnn.simulators._statevector._gate_tables import is_native
+from pl_qnn.simulators._statevector._program import Program
 
 ROTATIONS = [qml.RX, qml.RY, qml.RZ, qml.PhaseShift, qml.IsingXX, qml.IsingYY, qml.IsingZZ]
 CONSTANTS = [qml.H, qml.X, qml.Y, qml.S, qml.T, qml.CNOT, qml.CNOT, qml.CZ, qml.SWAP, qml.Toffoli]
@@ -24,7 +26,7 @@ def some_wires(rng, n_wires, at_most):
 def random_gate(rng, n_wires):
     """An operation and its role."""
     wires, angle = some_wires(rng, n_wires, 4), rng.normal()
-    role = str(rng.choice(["fixed", "sample", "shared"]))
+    role = str(rng.choice(["fixed", "by_row", "shared"]))
     kind = rng.integers(10)
     if kind == 0:
         return qml.QubitUnitary(
@@ -59,7 +61,7 @@ def random_observable(rng, n_wires):
 
 def plain_expectations(operations, roles, observables, n_wires, sample, shared, kets):
     """By PennyLane's own kernels and dense matrices."""
-    angles = {"sample": iter(sample.T), "shared": iter(shared)}
+    angles = {"by_row": iter(sample.T), "shared": iter(shared)}
     state = kets.reshape(-1, *[2] * n_wires)
     for op, role in zip(operations, roles, strict=True):
         if role != "fixed":
@@ -85,7 +87,7 @@ def test_values_and_gradients_match_pennylane(seed, n_wires, n_samples, n_gates,
     gates = [random_gate(rng, n_wires) for _ in range(n_gates)]
     operations, roles = [op for op, _ in gates], [role for _, role in gates]
     observables = [random_observable(rng, n_wires) for _ in range(4)]
-    sample = rng.uniform(-4, 4, (n_samples, roles.count("sample")))
+    sample = rng.uniform(-4, 4, (n_samples, roles.count("by_row")))
     shared = rng.uniform(-4, 4, roles.count("shared"))
     shape = n_samples, 2**n_wires
     kets = np.eye(1, shape[1], dtype=complex).repeat(n_samples, axis=0)
@@ -93,7 +95,7 @@ def test_values_and_gradients_match_pennylane(seed, n_wires, n_samples, n_gates,
         kets = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / shape[1] ** 0.5
     cotangent = rng.normal(size=(n_samples, 4))
 
-    def plain(sample=sample, shared=shared, kets=kets):
+    def plain(with_rows=sample, shared=shared, kets=kets):
         return plain_expectations(operations, roles, observables, n_wires, sample, shared, kets)
 
     def half_difference(name, value, step):
@@ -102,13 +104,13 @@ def test_values_and_gradients_match_pennylane(seed, n_wires, n_samples, n_gates,
 
     program = Program(operations, roles, observables, n_wires)
     run = program.run(sample, shared, kets if prepared else None)
-    d_sample, d_shared, d_kets = run.pull_back(cotangent, initial=True)
+    d_by_row, d_shared, d_kets = run.pull_back(cotangent, initial=True)
 
     close = {"atol": 1e-10, "rtol": 0}
     np.testing.assert_allclose(run.expectations, plain(), **close)
     for column, step in enumerate(np.pi / 2 * np.eye(sample.shape[1])):
         expected = half_difference("sample", sample, step)
-        np.testing.assert_allclose(d_sample[:, column], expected, **close)
+        np.testing.assert_allclose(d_by_row[:, column], expected, **close)
     for column, step in enumerate(np.pi / 2 * np.eye(len(shared))):
         expected = half_difference("shared", shared, step).sum()
         np.testing.assert_allclose(d_shared[column], expected, **close)
@@ -117,18 +119,18 @@ def test_values_and_gradients_match_pennylane(seed, n_wires, n_samples, n_gates,
     along = (d_kets.conj() * step).real.sum(axis=1)
     np.testing.assert_allclose(along, half_difference("kets", kets, step), **close)
 
-    nothing, early, no_kets = run.pull_back(cotangent, sample=False)
+    nothing, early, no_kets = run.pull_back(cotangent, with_rows=False)
     assert nothing is None
     assert no_kets is None
     np.testing.assert_allclose(early, d_shared, **close)
-    np.testing.assert_allclose(run.pull_back(cotangent)[0], d_sample, **close)
+    np.testing.assert_allclose(run.pull_back(cotangent)[0], d_by_row, **close)
 
 
 def layered(n_wires):
     wires = range(n_wires)
     ring = [qml.CNOT([wire, (wire + 1) % n_wires]) for wire in wires]
     operations = [*(qml.RY(0, w) for w in wires), *ring, *(qml.RX(0, w) for w in wires)]
-    roles = ["sample"] * n_wires + ["fixed"] * n_wires + ["shared"] * n_wires
+    roles = ["by_row"] * n_wires + ["fixed"] * n_wires + ["shared"] * n_wires
     return Program(operations, roles, [qml.Z(0), qml.Y(1) @ qml.X(2)], n_wires)
 
 
@@ -167,11 +169,11 @@ def test_a_pickled_program_gives_the_same(rng):
 
 
 def test_an_empty_batch_has_a_zero_gradient():
-    values, d_sample, d_shared, _ = results(
+    values, d_by_row, d_shared, _ = results(
         layered(3), np.ones((0, 3)), np.ones(3), np.ones((0, 2))
     )
     assert values.shape == (0, 2)
-    assert d_sample.shape == (0, 3)
+    assert d_by_row.shape == (0, 3)
     np.testing.assert_array_equal(d_shared, np.zeros(3))
 
 
@@ -184,7 +186,7 @@ def test_a_wide_program_is_built_but_refuses_to_run(n_wires):
 
 def test_wrong_shapes_never_reach_the_kernels():
     program, sample, shared = layered(3), np.zeros((2, 3)), np.zeros(3)
-    with pytest.raises(ValueError, match=r"sample_angles must have shape \(2, 3\)"):
+    with pytest.raises(ValueError, match=r"row_angles must have shape \(2, 3\)"):
         program.run(np.zeros((2, 4)), shared)
     with pytest.raises(ValueError, match="shared_angles"):
         program.run(sample, np.zeros(2))
@@ -239,18 +241,18 @@ def test_supplied_matrices_have_the_gradient_of_the_plain_map(rng, kind, n_sampl
     observable = qml.X(0) @ qml.Z(2) + qml.Y(1)
     sample = np.hstack([rng.normal(size=(n_samples, 1)), matrices(n_samples, 2)])
     shared, cotangent = np.append(matrices(1, 4), 0.7), rng.normal(size=n_samples)
-    roles = ["sample", "sample", "fixed", "shared", "fixed", "shared"]
+    roles = ["by_row", "by_row", "fixed", "shared", "fixed", "shared"]
     program = Program(gates(np.zeros(9), np.zeros(33)), roles, [observable], 3)
     run = program.run(sample, shared)
-    d_sample, d_shared, _ = run.pull_back(cotangent[:, None])
+    d_by_row, d_shared, _ = run.pull_back(cotangent[:, None])
 
     np.testing.assert_allclose(run.expectations[:, 0], plain(sample, shared), atol=1e-12)
     x, w = 1e-6 * rng.normal(size=sample.shape), 1e-6 * rng.normal(size=33)
     change = cotangent * (plain(sample + x, shared) - plain(sample - x, shared)) / 2
-    np.testing.assert_allclose((d_sample * x).sum(axis=1), change, atol=1e-13)
+    np.testing.assert_allclose((d_by_row * x).sum(axis=1), change, atol=1e-13)
     change = cotangent @ (plain(sample, shared + w) - plain(sample, shared - w)) / 2
     np.testing.assert_allclose(d_shared @ w, change, atol=1e-13)
-    early = run.pull_back(cotangent[:, None], sample=False)[1]
+    early = run.pull_back(cotangent[:, None], with_rows=False)[1]
     np.testing.assert_allclose(early, d_shared, atol=1e-12)
     with pytest.raises(ValueError, match="no shift rule"):
         program.sampled_pull_back(sample, shared, cotangent=cotangent[:, None], shots=9, rng=rng)
@@ -261,4 +263,4 @@ def test_flops_leave_out_the_work_that_is_skipped():
     # steps take 8 forward and 24 back, measuring takes 8 + 10, and seeding 12 + 10.
     common = 7 * 12 + 8 * (2 * (8 + 24) + 18 + 22)
     assert layered(3).flops(5) == 5 * (common + 7 * 52)
-    assert layered(3).flops(5, sample=False) == 5 * common
+    assert layered(3).flops(5, with_rows=False) == 5 * common

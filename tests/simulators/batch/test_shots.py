@@ -4,8 +4,10 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from pl_qnn.simulators._batch import Program, _simulator, measurement_settings
-from pl_qnn.simulators._batch._sampler import MANY_SHOTS
+from pl_qnn.circuits._measurement_settings import measurement_settings
+from pl_qnn.simulators._statevector import _simulator
+from pl_qnn.simulators._statevector._program import Program
+from pl_qnn.simulators._statevector._sampler import MANY_SHOTS
 
 MATRIX = np.array([[1, 2j, 0, 1], [-2j, 0, 1, 0], [0, 1, -1, 1j], [1, 0, -1j, 2]])
 OBSERVABLES = [
@@ -38,7 +40,7 @@ def gates(angles):
 
 @pytest.fixture(scope="module")
 def program():
-    roles = ["sample", "shared", "fixed", "shared", "fixed", "shared"]
+    roles = ["by_row", "shared", "fixed", "shared", "fixed", "shared"]
     return Program(gates(ANGLES), roles, OBSERVABLES, 2)
 
 
@@ -71,7 +73,7 @@ def test_expectations_are_distributed_like_real_ones(program, rng, shots):
 
 @pytest.mark.parametrize("shots", [1, MANY_SHOTS - 1, MANY_SHOTS, 1000])
 def test_gradients_are_distributed_like_real_parameter_shifts(rng, shots):
-    roles = ["sample", "sample", "fixed", "sample", "fixed", "sample"]
+    roles = ["by_row", "by_row", "fixed", "by_row", "fixed", "by_row"]
     ours, _ = Program(gates(ANGLES), roles, OBSERVABLES, 2).sampled_pull_back(
         np.tile(ANGLES, (REPEATS, 1)),
         np.empty(0),
@@ -87,7 +89,7 @@ def test_gradients_are_distributed_like_real_parameter_shifts(rng, shots):
 
 
 def test_few_shots_give_only_values_that_shots_can(rng):
-    program = Program([qml.RY(0, 0)], ["sample"], [qml.Z(0)], 1)
+    program = Program([qml.RY(0, 0)], ["by_row"], [qml.Z(0)], 1)
     sample = np.full((200, 1), 0.3)
     gradients, _ = program.sampled_pull_back(
         sample, np.empty(0), cotangent=np.ones((200, 1)), shots=2, rng=rng
@@ -100,11 +102,11 @@ def test_endless_shots_give_the_exact_gradient(program, rng, sample):
     kets = np.linalg.qr(rng.normal(size=(7, 4, 4)) + 1j * rng.normal(size=(7, 4, 4)))[0][:, 0]
     inputs, cotangent = (rng.normal(size=(7, 1)), ANGLES[1:], kets), rng.normal(size=(7, 4))
     exact = program.run(*inputs).pull_back(cotangent)
-    d_sample, d_shared = program.sampled_pull_back(
-        *inputs, cotangent=cotangent, shots=10**16, rng=rng, sample=sample
+    d_by_row, d_shared = program.sampled_pull_back(
+        *inputs, cotangent=cotangent, shots=10**16, rng=rng, with_rows=sample
     )
     np.testing.assert_allclose(d_shared, exact[1], atol=1e-6)
-    assert np.allclose(d_sample, exact[0], atol=1e-6) if sample else d_sample is None
+    assert np.allclose(d_by_row, exact[0], atol=1e-6) if sample else d_by_row is None
 
 
 @pytest.mark.parametrize("shots", [3, 1000])

@@ -1,0 +1,178 @@
+"""The bridge to JAX: a primitive for both passes, and one that is linear in the tangents.
+
+``jax.custom_vjp`` would be shorter. But under ``grad`` of ``vmap`` it asks for the gradient of the
+shared arguments once per row, where a primitive can make one batch of all rows first.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from pl_qnn.autodiff._call import Call
+
+_PASS, _TANGENTS = Primitive("pl_qnn"), Primitive("pl_qnn_tangents")
+_PASS.multiple_results = _TANGENTS.multiple_results = True
+
+as_array = jnp.asarray
+
+
+def bind(call: Call, *operands: Any) -> Sequence[Any]:
+    """Run a pass, or record it for JAX's transforms."""
+    return _PASS.bind(*_varying_alike(operands), call=call)
+
+
+def _devices_of(value: Any) -> frozenset[Any]:
+    """The axes of the mesh over which a value varies inside ``shard_map``."""
+    described = value if isinstance(value, jax.core.ShapedArray) else jax.typeof(value)
+    if hasattr(described, "manual_axis_type"):  # since JAX 0.10
+        return described.manual_axis_type.varying
+    return described.vma
+
+
+def _varying_alike(operands: Sequence[Any]) -> Sequence[Any]:
+    """The operands, each marked as varying wherever any of them does.
+
+    The gradient of that mark is the sum over the devices, which shared weights need.
+    """
+    own = [_devices_of(each) for each in operands]
+    if not (everywhere := frozenset().union(*own)):
+        return operands
+    mark = partial(jax.lax.pcast, to="varying") if hasattr(jax.lax, "pcast") else jax.lax.pvary
+    pairs = zip(operands, own, strict=True)
+    return [
+        each if has == everywhere else mark(each, tuple(everywhere - has)) for each, has in pairs
+    ]
+
+
+def _array_like(like: Any, shape: Sequence[int], dtype: Any) -> Any:
+    """Describe an array that varies over the same devices as ``like``."""
+    if not _devices_of(like):
+        return jax.core.ShapedArray(shape, dtype)
+    like = like if isinstance(like, jax.core.ShapedArray) else jax.typeof(like)
+    whole = like.sharding.update(spec=jax.sharding.PartitionSpec())
+    return like.update(shape=shape, dtype=dtype, weak_type=False, sharding=whole)
+
+
+def _describe_results(*operands: Any, call: Call) -> list[Any]:
+    if call.wanted is not None:
+        return [_array_like(each, each.shape, each.dtype) for each in call.select(operands)]
+    n_rows = call.count_rows([np.shape(operand) for operand in operands])
+    return [
+        _array_like(
+            operands[0], (n_rows, *shape), jnp.result_type(complex if is_complex else float)
+        )
+        for shape, is_complex in call.function.outputs
+    ]
+
+
+def _run(call: Call, like: Sequence[Any], *operands: Any) -> tuple[np.ndarray, ...]:
+    """A pass in NumPy. JAX's complex gradients are the conjugates of ours."""
+    arguments, d_outputs = call.split(operands)
+    results = call.run([*arguments, *(gradient.conj() for gradient in d_outputs)])
+    if call.wanted is not None:
+        results = [gradient.conj() for gradient in results]
+    return tuple(np.asarray(result, each.dtype) for result, each in zip(results, like, strict=True))
+
+
+def _run_eagerly(*operands: Any, call: Call) -> list[Any]:
+    operands = tuple(map(np.asarray, operands))
+    return list(map(jnp.asarray, _run(call, _describe_results(*operands, call=call), *operands)))
+
+
+def _lower(ctx: Any, *operands: Any, call: Call) -> Any:
+    # jax.pure_callback would copy every operand into a JAX array and back, on each call.
+    run = partial(_run, call, ctx.avals_out)
+    return mlir.emit_python_callback(
+        ctx, run, None, list(operands), ctx.avals_in, ctx.avals_out, has_side_effect=False
+    )[0]
+
+
+def _vmap(operands: Sequence[Any], axes: Sequence[int | None], *, call: Call) -> Any:
+    pairs = zip(operands, axes, strict=True)
+    results = call.vmap(
+        [
+            jnp.asarray(each) if axis is None else jnp.moveaxis(each, axis, 0)
+            for each, axis in pairs
+        ],
+        [axis is not None for axis in axes],
+        bind=bind,
+        broadcast=jnp.broadcast_to,
+        loop=jax.lax.map,
+    )
+    return results, [0] * len(results)
+
+
+def _jvp(operands: Sequence[Any], tangents: Sequence[Any], *, call: Call) -> Any:
+    back = call.backward([type(tangent) is not ad.Zero for tangent in tangents])
+    if call.wanted is not None:
+        return _push_forward(partial(_reference, call), back, operands, back.select(tangents))
+    return bind(call, *operands), _TANGENTS.bind(*operands, *back.select(tangents), back=back)
+
+
+def _transpose(d_outputs: Sequence[Any], *operands: Any, back: Call) -> list[Any]:
+    arguments, _ = back.split(operands)
+    return [None] * len(arguments) + list(
+        bind(back, *arguments, *map(ad.instantiate_zeros, d_outputs))
+    )
+
+
+def _reference(call: Call, *operands: Any) -> list[Any]:
+    """Either pass in JAX's own operations."""
+    arguments, d_outputs = call.split(operands)
+    if call.wanted is None:
+        pairs = zip(
+            call.reference(*arguments), _describe_results(*operands, call=call), strict=True
+        )
+        return [jnp.asarray(output, like.dtype) for output, like in pairs]
+
+    def forward(*selected: Any) -> list[Any]:
+        return _reference(Call(call.function, call.by_row), *call.merge(arguments, selected))
+
+    return list(jax.vjp(forward, *call.select(arguments))[1](d_outputs))
+
+
+def _push_forward(function: Any, back: Call, operands: Sequence[Any], tangents: Any) -> Any:
+    """``jax.jvp`` by the operands that ``back`` wants."""
+    return jax.jvp(
+        lambda *selected: function(*back.merge(operands, selected)),
+        back.select(operands),
+        list(tangents),
+    )
+
+
+def _tangents(*operands: Any, back: Call) -> list[Any]:
+    """Forward mode. Reverse mode never comes here: it transposes the primitive instead."""
+    forward = partial(_reference, Call(back.function, back.by_row))
+    return _push_forward(forward, back, *back.split(operands))[1]
+
+
+def _vmap_tangents(operands: Sequence[Any], axes: Sequence[int | None], *, back: Call) -> Any:
+    results = jax.vmap(partial(_tangents, back=back), tuple(axes))(*operands)
+    return results, [0] * len(results)
+
+
+def _jvp_tangents(operands: Sequence[Any], tangents: Sequence[Any], *, back: Call) -> Any:
+    varied = back.backward([type(tangent) is not ad.Zero for tangent in tangents])
+    return _push_forward(partial(_tangents, back=back), varied, operands, varied.select(tangents))
+
+
+_PASS.def_impl(_run_eagerly)
+_PASS.def_abstract_eval(_describe_results)
+mlir.register_lowering(_PASS, _lower)
+batching.primitive_batchers[_PASS] = _vmap
+ad.primitive_jvps[_PASS] = _jvp
+
+_TANGENTS.def_impl(_tangents)
+_TANGENTS.def_abstract_eval(
+    lambda *operands, back: _describe_results(*operands, call=Call(back.function, back.by_row))
+)
+mlir.register_lowering(_TANGENTS, mlir.lower_fun(_tangents, multiple_results=True))
+batching.primitive_batchers[_TANGENTS] = _vmap_tangents
+ad.primitive_jvps[_TANGENTS] = _jvp_tangents
+ad.primitive_transposes[_TANGENTS] = _transpose

@@ -1,1 +1,0 @@
-"""The PennyLane device: what it accepts, how a tape becomes a simulator, and how it is measured."""

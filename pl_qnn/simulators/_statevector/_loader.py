@@ -1,0 +1,45 @@
+"""Importing and calling the kernels, with advice where the installed Numba cannot build them."""
+
+from functools import cache
+from importlib import import_module, metadata
+from typing import Any
+
+_PACKAGE = "pl_qnn.simulators._statevector.kernels"
+
+
+def call_kernel(name: str, *arguments: Any) -> Any:
+    """Call a kernel, such as ``"sweeps.forward"``. The first call imports Numba."""
+    try:
+        return _find(name)(*arguments)
+    except (MemoryError, OSError):
+        raise
+    except Exception as error:  # compiled kernels raise nothing, so it comes from building one
+        raise ImportError(_advice(error)) from error
+
+
+@cache
+def _find(name: str) -> Any:
+    module, function = name.split(".")
+    return getattr(import_module(f"{_PACKAGE}.{module}"), function)
+
+
+def _advice(error: Exception) -> str:
+    try:
+        installed = f"Numba {metadata.version('numba')}"
+    except metadata.PackageNotFoundError:
+        installed = "no Numba installed"
+    reason = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+    return (
+        f"The simulator qnn.batch cannot build its kernels with {installed} ({reason}). Install a "
+        f'version that it was tested with, by pip install "{_tested_numba()}", or pass '
+        'device="lightning.qubit".'
+    )
+
+
+def _tested_numba() -> str:
+    """The requirement in the package's own metadata."""
+    try:
+        requirements = metadata.requires("pl_qnn") or []
+    except metadata.PackageNotFoundError:
+        requirements = []
+    return next((each for each in requirements if each.startswith("numba")), "numba")

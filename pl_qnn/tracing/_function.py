@@ -1,0 +1,101 @@
+"""Calling a user's quantum function, on numbers or on symbols, and checking what it applies."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from pl_qnn._errors import BadRow
+from pl_qnn.circuits import Gate, Parameter, count_axes, reusable, takes_complex
+
+# What a function raises for a number that it does not take.
+OUTSIDE_DOMAIN = (ValueError, LookupError, AssertionError)
+
+
+@dataclass(frozen=True)
+class QuantumFunction:
+    """A user's function of one row of inputs, of weights, or of both, and then of ``wires``.
+
+    ``rewrite``, if given, changes the list of operations that the function applies.
+    """
+
+    role: str  # the name of the argument that it was given as, such as "encoder"
+    function: Callable[..., Any]
+    n_wires: int
+    n_inputs: int | None = None
+    weight_shape: tuple[int, ...] | None = None
+    rewrite: Callable[[list[Operator]], list[Operator]] | None = None
+
+    @property
+    def is_template(self) -> bool:
+        """Whether it is a class of PennyLane's or ours, which reads no variable of the user's."""
+        is_class = isinstance(self.function, type)
+        return is_class and self.function.__module__.startswith(("pennylane.", "pl_qnn."))
+
+    def arguments(self, row: Any, weights: Any) -> list[Any]:
+        """Those of a row and of flat weights that the function takes, as copies."""
+        found = [] if self.n_inputs is None else [row.copy()]
+        shape = self.weight_shape
+        return found if shape is None else [*found, weights.reshape(shape).copy()]
+
+    @qml.QueuingManager.stop_recording()
+    def operations(self, row: np.ndarray, weights: np.ndarray) -> list[Operator]:
+        """The operations that the function applies."""
+        wires = qml.wires.Wires(range(self.n_wires))
+        try:
+            with qml.queuing.AnnotatedQueue() as queue, np.errstate(all="ignore"):
+                returned = self.function(*self.arguments(row, weights), wires=wires)
+        except IndexError as error:
+            raise ValueError(f"{self._describe_arguments()}, and it failed: {error}") from error
+        except ValueError as error:
+            raise BadRow(f"The {self.role} failed: {error}") from error
+        if not queue and isinstance(returned, np.ndarray):
+            raise ValueError(f"The {self.role} must apply gates; it only returns numbers.")
+        for item in queue.queue:
+            if not isinstance(item, Operator) or isinstance(item, qml.ops.MidMeasure):
+                raise ValueError(
+                    f"The {self.role} must only apply gates; it measures {list(item.wires)}."
+                )
+            if not wires.contains_wires(item.wires):
+                raise ValueError(
+                    f"The {self.role} must act on wires 0 to {self.n_wires - 1}; "
+                    f"its {item.name} acts on {list(item.wires)}."
+                )
+        operations = [op for op in queue.queue if not isinstance(op, qml.Snapshot)]
+        with np.errstate(all="ignore"):
+            return list(reusable(self.rewrite(operations) if self.rewrite else operations))
+
+    def gates(self, row: np.ndarray, weights: np.ndarray) -> list[Gate]:
+        """The gates for plain numbers. Any of their parameters may depend on those, so is open."""
+        operations = self.operations(row, weights)
+        self.require_unbatched(operations)
+        kind = self.n_inputs is not None, self.weight_shape is not None
+        return [
+            Gate(op, tuple(_parameter(op, data, *kind) for data in op.data)) for op in operations
+        ]
+
+    def require_unbatched(self, operations: Sequence[Operator]) -> None:
+        """Refuse a gate that was given many angles in place of one."""
+        for op in operations:
+            pairs = zip(op.data, count_axes(op), strict=False)
+            if size := next((len(data) for data, n_axes in pairs if np.ndim(data) > n_axes), 0):
+                raise ValueError(
+                    f"{self._describe_arguments()}, and it must apply unbatched gates; its "
+                    f"{op.name} has a batch of {size}."
+                )
+
+    def _describe_arguments(self) -> str:
+        parts = [f"one row of inputs of shape ({self.n_inputs},)"] * (self.n_inputs is not None)
+        parts += [f"weights of shape {self.weight_shape}"] * (self.weight_shape is not None)
+        return f"The {self.role} gets {', '.join(parts)} and {self.n_wires} wires"
+
+
+def _parameter(op: Any, data: Any, by_row: bool, trained: bool) -> Parameter | None:
+    array = np.asarray(data)
+    is_number = not array.ndim or isinstance(op, qml.BasisState)  # other integers are settings
+    if array.dtype.kind not in ("fciub" if is_number else "fc"):
+        return None
+    return Parameter(array.shape, array.dtype.kind == "c" or takes_complex(op), by_row, trained)
