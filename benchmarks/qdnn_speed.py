@@ -13,6 +13,7 @@ from unittest import mock
 import autograd
 import numpy as np
 import pennylane as qml
+from _flops import count_flops
 from _measure import interleaved, print_table, ratio_range, run_python, time_range
 from _paper_qdnn import BATCH_SIZE, paper_network, random_batch
 from threadpoolctl import threadpool_limits
@@ -113,7 +114,9 @@ def flops() -> int:
     with mock.patch.object(Program, "run", autospec=True, side_effect=Program.run) as run:
         step()
     programs = [call.args[0] for call in run.call_args_list]
-    return sum(program.flops(BATCH_SIZE, with_rows=i > 0) for i, program in enumerate(programs))
+    return sum(
+        count_flops(program, BATCH_SIZE, with_rows=i > 0) for i, program in enumerate(programs)
+    )
 
 
 def limited(work: Callable[[], Any], n_threads: int) -> Callable[[], Any]:

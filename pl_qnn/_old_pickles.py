@@ -77,7 +77,7 @@ def _quantum_layer(layer: QuantumLayer) -> None:
     attributes = vars(layer)
     if "_given" not in attributes:
         layer._given = {role: attributes.pop(f"_{role}") for role in ("encoder", "ansatz")}
-    for name in ("_engine", "_encode", "_transform"):
+    for name in ("_engine", "_encode", "_transform", "_bytes_per_sample"):
         attributes.pop(name, None)
     unseeded = layer._unseeded
     _rebuild(layer, QuantumLayer, layer._describe())

@@ -3,9 +3,6 @@
 from pl_qnn.backends._backend import Backend
 from pl_qnn.backends._counting import CountingRunner, NoiseRecorder
 from pl_qnn.backends._devices import lock_of, portable
-from pl_qnn.backends._final_measurements import SettingMeasurement
-from pl_qnn.backends._method import Method, choose_method
-from pl_qnn.backends._noise_preparation import Ends, NoisyPreparation
 from pl_qnn.backends._runner import Runner
 
 __all__ = ["Backend"]

@@ -1,12 +1,13 @@
 """A runner that makes a call's circuits and sends none."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.tape import QuantumScript
 
 from pl_qnn.backends._compiled_batch import CompiledBatch
 from pl_qnn.backends._final_measurements import ReadoutPlan
@@ -43,6 +44,17 @@ class CountingRunner(Runner):
             compiled = self._compile(batch)
             self._count(compiled, counted)
             yield from (plan.blank(self.shots) for plan in compiled.plans)
+
+    def count_repeated(self, repeated: Sequence[tuple[list[QuantumScript], int]]) -> None:
+        """Count one stream, in which each list of tapes comes the given number of times."""
+        self.streams.append(total := CountedStream())
+        for tapes, times in repeated:
+            once = CountedStream()
+            for start in range(0, len(tapes) if times else 0, self.batch_size):
+                self._count(self._compile(tapes[start : start + self.batch_size]), once)
+            total.n_tapes += times * once.n_tapes
+            total.circuits += times * once.circuits
+            total.calibrations = total.calibrations or once.calibrations
 
     def cost(self, stream: CountedStream, n_tapes: int) -> list[int]:
         """The gates, circuits, shots and jobs of a stream like this one, with ``n_tapes`` tapes."""
@@ -85,8 +97,10 @@ class NoiseRecorder(CountingRunner):
     def __init__(self, device: Any, shots: int | None) -> None:
         super().__init__(device, shots)
         self.channels: list[Any] = []
-        if self.noise:
-            self.noise.is_recorded = True
+
+    @property
+    def places_noise(self) -> bool:
+        return True
 
     def _uncompiled(self, tape: Any, plan: ReadoutPlan) -> list[UncompiledCircuit]:
         uncompiled = super()._uncompiled(tape, plan)

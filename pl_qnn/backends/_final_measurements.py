@@ -33,11 +33,9 @@ class SettingMeasurement(FinalMeasurement):
     """Terms of observables that are diagonal in one basis, so that one circuit measures them."""
 
     def __init__(self, setting: Any, noise: Sequence[Any], shots: int | None) -> None:
-        self._setting, n_wires = setting, len(setting.wires)
-        self._bits = self._table = None  # (outcome, wire) and (outcome, observable)
-        if shots is None or n_wires <= _MAX_TABLE_WIRES:
-            self._bits = np.arange(2**n_wires)[:, None] >> np.arange(n_wires)[::-1] & 1
-            self._table = setting.values(self._bits)
+        self._setting = setting
+        is_small = shots is None or len(setting.wires) <= _MAX_TABLE_WIRES
+        self._table = setting.table() if is_small else None
         measure = qml.sample if self._table is None else qml.probs
         super().__init__([measure(wires=setting.wires)], noise, setting.gates)
 

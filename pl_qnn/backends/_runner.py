@@ -1,18 +1,20 @@
 """One call's use of a device: its wires, noise, seeds and shot budget."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from math import ceil
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from pl_qnn._checks import RandomState, check_optional_integer, check_random_state, warn
 from pl_qnn._errors import ShotBudgetExceeded
-from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends._backend import Backend
 from pl_qnn.backends._compiled_batch import CompiledBatch
 from pl_qnn.backends._device_qnode import make_qnode
@@ -21,12 +23,12 @@ from pl_qnn.backends._final_measurements import ReadoutPlan
 from pl_qnn.backends._jobs import Dispatcher, pack_jobs
 from pl_qnn.backends._mitigation import SCALES
 from pl_qnn.backends._seeding import can_be_seeded
+from pl_qnn.backends._shared_jobs import SharedJobs
 from pl_qnn.backends._uncompiled import UncompiledCircuit
 from pl_qnn.backends.providers import Limits, Provider, provider_for
-from pl_qnn.noise import CircuitNoise, one_pass
+from pl_qnn.noise import CircuitNoise, ReadoutGroup
 
 _BATCH_SIZE = 2000  # tapes that are held in memory at once; also the default of max_circuits
-_STATE_COPIES = 2  # a simulator holds its state and at least one working copy
 _BRAKET_DEFAULT_SHOTS = 1000
 _UNITS = {2: "qubits", 3: "qutrits"}
 _DEFAULT = Backend(None)
@@ -53,6 +55,7 @@ class Runner:
             self.provider.check_mitigation(device._mitigation)
         self._plans: dict[tuple[int | None, ...], ReadoutPlan] = {}
         self._has_warned_of_errors = False
+        self._shared: SharedJobs | None = None
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -69,6 +72,18 @@ class Runner:
         """The noise model, ready to be applied."""
         model = self.backend.noise_model
         return None if model is None else CircuitNoise(model)
+
+    @property
+    def places_noise(self) -> bool:
+        """Whether :meth:`stream` takes gates without their noise, as it must to fold them.
+
+        Otherwise circuits come with their noise, so that their gradient can follow it.
+        """
+        return bool(self.backend.mitigation) and self.noise is not None
+
+    def one_pass(self) -> AbstractContextManager[None]:
+        """:meth:`CircuitNoise.one_pass`, if there is noise and circuits are not only counted."""
+        return nullcontext() if self.noise is None or self.dry else self.noise.one_pass()
 
     @property
     def finite_step(self) -> float:
@@ -94,6 +109,11 @@ class Runner:
 
     def require_levels(self, levels: int) -> None:
         """Refuse a device whose wires have another number of levels. ``None`` finds one."""
+        if self.noise is not None and levels != 2:
+            raise ValueError(
+                "A noise_model acts on qubits, and this network has "
+                f"{_UNITS.get(levels, 'qudits')} (levels={levels}). Run it without the noise_model."
+            )
         if levels not in _UNITS:
             raise ValueError(
                 f"No PennyLane device runs circuits with levels={levels}. Use device=None, without "
@@ -114,19 +134,17 @@ class Runner:
         return self._labels is None or n_wires <= len(self._labels)
 
     def require_wires(self, n_wires: int) -> None:
-        """Refuse circuits that are too wide for the device, or for a simulator's memory."""
+        """Refuse circuits that are too wide for the device."""
         if not self.has_wires(n_wires):
             raise ValueError(
                 f"The circuits need {n_wires} wires on {self.name}, and the device has "
                 f"{len(self._labels)}. Make it with wires={n_wires}."
             )
-        if not self.dry:
-            n_bytes = _STATE_COPIES * COMPLEX_BYTES * self.traits.amplitudes_per_wire**n_wires
-            unit = _UNITS[self.traits.levels]
-            require_memory(n_bytes, f"Simulating {n_wires} {unit} on {self.name}")
 
     def require_shots(self, n_shots: int) -> None:
         """Raise if circuits with this many shots, and their mitigation, would pass the budget."""
+        if n_shots and self._shared:
+            n_shots += sum(tape.shots.total_shots or 0 for tape in self._shared.waiting)
         methods = self.backend._mitigation
         folded = n_shots * (len(SCALES) if "zne" in methods else 1)
         calibration = 2 * (self.shots or 0) if n_shots and "readout" in methods else 0
@@ -144,8 +162,7 @@ class Runner:
                 "A QNode cannot apply mitigation. Call the model with this device, or ask for the "
                 "QNode on a Backend without mitigation."
             )
-        if not self.has_wires(n_wires):  # memory is no concern yet: it may only be drawn
-            self.require_wires(n_wires)
+        self.require_wires(n_wires)
         seed = int(self.rng.integers(2**31))  # also without shots, which a QNode can get later
         return make_qnode(
             function,
@@ -158,12 +175,26 @@ class Runner:
             **options,
         )
 
-    def stream(self, tapes: Iterable[Any]) -> Iterator[Any]:
-        """The result of each tape. Tapes are made as they are needed; call ``require_wires`` first.
+    def stream(self, tapes: Iterable[QuantumScript]) -> Iterator[np.ndarray]:
+        """The result of each tape. Tapes are made as they are needed.
 
         A tape ends in one ``probs``, or in several ``expval``, whose results come as one array.
         Observables that do not commute take several circuits, and each gets the tape's shots.
         """
+        return self._shared.stream(tapes) if self._shared else self._stream(tapes)
+
+    @contextmanager
+    def sharing_jobs(self, other: Callable[[], None]) -> Iterator[None]:
+        """Call ``other`` once, so that its circuits go in the same jobs as those of the block."""
+        shared = self._shared = SharedJobs(self._stream, other)
+        try:
+            yield
+        finally:
+            self._shared = None
+        if not shared.has_called:
+            other()
+
+    def _stream(self, tapes: Iterable[QuantumScript]) -> Iterator[np.ndarray]:
         remaining = iter(tapes)
         while batch := list(islice(remaining, self.batch_size)):
             yield from self._send(self._compile(batch))
@@ -187,8 +218,8 @@ class Runner:
         dispatcher = Dispatcher(self.provider, self.backend, self.charge, self._draw_seed)
         return compiled.finish(dispatcher.run(jobs))
 
-    def _compile(self, tapes: list[Any]) -> CompiledBatch:
-        with one_pass(self):
+    def _compile(self, tapes: list[QuantumScript]) -> CompiledBatch:
+        with self.one_pass():
             plans = [self._plan(tape) for tape in tapes]
             uncompiled = [
                 d for pair in zip(tapes, plans, strict=True) for d in self._uncompiled(*pair)
@@ -199,24 +230,25 @@ class Runner:
         self._warn_of_gate_errors(compiled)
         return compiled
 
-    def _uncompiled(self, tape: Any, plan: ReadoutPlan) -> list[UncompiledCircuit]:
+    def _uncompiled(self, tape: QuantumScript, plan: ReadoutPlan) -> list[UncompiledCircuit]:
         gates, noisy = tape.operations, None
+        if self.noise and self.places_noise:
+            placed = self.noise.on_gates(gates)
+            gates, noisy = [each.gate for each in placed], [each.operations for each in placed]
         if self.noise:
-            pairs = self.noise.on_gates(gates)
-            gates, noisy = [gate for gate, _ in pairs], [ops for _, ops in pairs]
-            self._require_channels(op for ops in noisy for op in ops)
+            self._require_channels(chain(*noisy) if noisy else gates)
         return [
             UncompiledCircuit(gates, measurement, tape.shots.total_shots, noisy)
             for measurement in plan.final_measurements
         ]
 
-    def _plan(self, tape: Any) -> ReadoutPlan:
+    def _plan(self, tape: QuantumScript) -> ReadoutPlan:
         """Kept by the identity of the measurements, which the plan keeps alive."""
         measurements, shots = tape.measurements, tape.shots.total_shots
         key = (shots is None, *map(id, measurements))
         if key not in self._plans:
-            groups: list[tuple[list[int], list[Any]]] = [(list(range(len(measurements))), [])]
-            if self.noise:
+            groups = [ReadoutGroup(list(range(len(measurements))), [])]
+            if self.noise and self.places_noise:
                 groups = self.noise.on_measurements(measurements)
                 self._require_channels(op for _, ops in groups for op in ops)
             whole = not (shots or self.backend.mitigation or self.traits.pays_per_job)
@@ -225,7 +257,7 @@ class Runner:
             self._plans[key] = ReadoutPlan(measurements, groups, shots, whole)
         return self._plans[key]
 
-    def _require_channels(self, operations: Iterable[Any]) -> None:
+    def _require_channels(self, operations: Iterable[Operator]) -> None:
         lacks_them = self.traits.known and not self.traits.channels
         if lacks_them and any(isinstance(op, qml.operation.Channel) for op in operations):
             mixed = default_device(self.traits.levels, noisy=True)

@@ -13,12 +13,10 @@ from pl_qnn.circuits._circuit import (
     recent_circuits,
     symbolic_gate,
 )
-from pl_qnn.circuits._differences import derivative
+from pl_qnn.circuits._differences import corrected_by_differences, derivative
 from pl_qnn.circuits._gate import (
-    MAX_MATRIX_WIRES,
-    NAMED_GATES,
-    PREPARATIONS,
     Gate,
+    KetGates,
     Parameter,
     can_rebind,
     count_axes,
@@ -28,11 +26,21 @@ from pl_qnn.circuits._gate import (
     structure_key,
     takes_complex,
 )
-from pl_qnn.circuits._lowering import ROTATIONS, Lowering, is_wanted, lower
+from pl_qnn.circuits._gate_table import (
+    GATES,
+    IDLE,
+    MAX_MATRIX_WIRES,
+    PAULIS,
+    PREPARATIONS,
+    ROTATIONS,
+    is_own_template,
+    pauli_word,
+)
+from pl_qnn.circuits._lowering import Lowering, Role, is_wanted, keep_nothing, lower
 from pl_qnn.circuits._measurement_settings import Setting, measurement_settings
 from pl_qnn.circuits._openqasm import to_openqasm
 from pl_qnn.circuits._preparation import prepare, undo
-from pl_qnn.circuits._shift_rules import Shift, has_rule, ket_gradient, shifts
+from pl_qnn.circuits._shift_rules import Shift, ShiftRule, has_real_numbers, has_rule, ket_gradient
 from pl_qnn.circuits._synthesis import (
     COUPLINGS,
     cnots_in_a_matrix,
@@ -41,6 +49,6 @@ from pl_qnn.circuits._synthesis import (
     elementary,
     merge_couplings,
 )
-from pl_qnn.circuits._terms import PAULIS, Term, expand
+from pl_qnn.circuits._terms import Term, expand
 
 __all__: list[str] = []

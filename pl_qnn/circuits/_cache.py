@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from itertools import count
 from threading import Lock
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 MAX_CACHED_BYTES = 128 * 2**20
 _ALWAYS_KEPT = 2  # the newest entries, which one call may need together, however large they are
@@ -20,20 +20,20 @@ _Value = TypeVar("_Value", bound=_Sized)
 
 
 @dataclass
-class _Entry(Generic[_Value]):
-    value: _Value
+class _Entry:
+    value: Any
     n_bytes: int
     last_use: int
 
 
-class Cache(Generic[_Value]):
+class Cache:
     """Forgets the entries that were used longest ago, once all together pass ``MAX_CACHED_BYTES``.
 
     A key can hold thousands of gates, so a look-up hashes it only once, and takes no lock.
     """
 
     def __init__(self) -> None:
-        self._entries: dict[Hashable, _Entry[_Value]] = {}
+        self._entries: dict[Hashable, _Entry] = {}
         self._clock, self._n_bytes = count(), 0
         self._renew_lock()
         if hasattr(os, "register_at_fork"):  # another thread may hold it at that moment

@@ -16,12 +16,13 @@ _FINE_STEP = 2.0**-11  # with five points, errors of rounding and of truncation 
 
 
 def channel_terms(
-    gate: Gate, values: np.ndarray, step: float = 0.0
-) -> Iterator[tuple[np.ndarray, slice, Any]]:
+    gate: Gate, values: np.ndarray, step: float = 0.0, forward: bool = False
+) -> Iterator[tuple[np.ndarray, slice, np.ndarray]]:
     """Shifts of all the gate's numbers ``(n, size)``, each with a column and its factor for that.
 
     They lead away from the nearer end of a probability's range. A large ``step``, as shots need, is
-    taken as it is, and a small one gives way to a rule of five points.
+    taken as it is, and a small one gives way to a rule of five points. With ``forward`` there is
+    one shift of ``step`` per number, from whose result the caller subtracts the unshifted one.
     """
     places = [index for index, each in enumerate(gate.parameters) if each]
     for column, unit in enumerate(np.eye(values.shape[1])):
@@ -31,8 +32,9 @@ def channel_terms(
             # Times come in any unit. T2 may not grow past 2 T1, and the gate's time may be zero.
             duration = np.maximum(value, min(gate.op.data[1:3]) / 100)
             size = (value, -value, duration)[places[column] - 1]
-        size = size * max(step, _FINE_STEP)
-        for multiple, weight in _TWO_POINTS if step > _FINE_STEP else _FIVE_POINTS:
+        size = size * (step if forward else max(step, _FINE_STEP))
+        points = _TWO_POINTS if step > _FINE_STEP else _FIVE_POINTS
+        for multiple, weight in _TWO_POINTS[1:] if forward else points:
             moved = values + multiple * size * unit
             if gate.op.name == "QubitChannel":
                 moved = np.apply_along_axis(partial(_nearest_channel, gate), 1, moved)

@@ -6,17 +6,14 @@ from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator
 
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.circuits._cache import Cache
-from pl_qnn.circuits._gate import (
-    MAX_MATRIX_WIRES,
-    PREPARATIONS,
-    Gate,
-    Parameter,
-    structure_key,
-    takes_complex,
-)
+from pl_qnn.circuits._gate import Gate, Parameter, takes_complex
+from pl_qnn.circuits._gate_table import MAX_MATRIX_WIRES, PREPARATIONS
+from pl_qnn.circuits._measurement_settings import Setting, measurement_settings
 from pl_qnn.symbolic import BY_ROW, TRAINED, Graph, Numbers, entries_of, is_symbol, node_of
 
 _Result = TypeVar("_Result")
@@ -25,43 +22,50 @@ _Result = TypeVar("_Result")
 _BYTES_PER_OPERATION = 3000  # with its lowered twin and its rows in a simulator's tables
 _COPIES_OF_AN_ARRAY = 6
 
-recent_circuits: Cache["Circuit"] = Cache()
+recent_circuits: Cache = Cache()
 
 
 class Circuit:
-    """A user's own gates and observables on wires ``0 .. n_wires - 1``, without their numbers.
+    """A user's own gates on wires ``0 .. n_wires - 1``, without their numbers, and a readout.
 
     The open parameters read :class:`Numbers` in order: those that differ by row read the columns of
     ``by_row``, and the others read ``shared``. ``slots`` says which, for each gate.
+
+    The ``readout`` is several ``expval``, or one ``probs``. A ``state`` may follow the ``expval``.
+    A row of results holds all their values in turn, and each amplitude as two real numbers.
     """
 
     def __init__(
-        self, gates: Iterable[Gate], n_wires: int, observables: Sequence[Any] = ()
+        self, gates: Iterable[Gate], n_wires: int, readout: Sequence[MeasurementProcess] = ()
     ) -> None:
-        self.gates, self.n_wires, self.observables = list(gates), n_wires, observables
+        self.gates, self.n_wires, self.readout = list(gates), n_wires, readout
         self.slots: list[list[tuple[Parameter, slice]]] = []
-        ends = [0, 0]
+        self.n_by_row = self.n_shared = 0
         for gate in self.gates:
             self.slots.append([])
             for parameter in gate.open:
-                start = ends[parameter.by_row]
-                ends[parameter.by_row] += parameter.size
+                if parameter.by_row:
+                    start, self.n_by_row = self.n_by_row, self.n_by_row + parameter.size
+                else:
+                    start, self.n_shared = self.n_shared, self.n_shared + parameter.size
                 self.slots[-1].append((parameter, slice(start, start + parameter.size)))
-        self.n_shared, self.n_by_row = ends
         self._derived: dict[Hashable, Any] = {}
 
     @staticmethod
-    def of(gates: Sequence[Gate], n_wires: int, observables: Sequence[Any] = ()) -> "Circuit":
+    def of(gates: Sequence[Gate], n_wires: int) -> "Circuit":
         """The same object for the same structure. It keeps one sample's numbers, as a copy."""
-        key = tuple([gate.key for gate in gates]), n_wires, structure_key(observables)
-        return recent_circuits.get(key, lambda: Circuit(map(detached, gates), n_wires, observables))
+        key = tuple([gate.key for gate in gates]), n_wires
+        return recent_circuits.get(key, lambda: Circuit(map(detached, gates), n_wires))
 
-    def then(self, other: "Circuit") -> "Circuit":
-        """This circuit's gates, followed by the other's gates and observables."""
-        return recent_circuits.get(
-            (self, other),
-            lambda: Circuit(self.gates + other.gates, self.n_wires, other.observables),
-        )
+    @staticmethod
+    def joined(parts: tuple["Circuit", ...]) -> "Circuit":
+        """The gates of all these circuits in turn, with the readout of the last."""
+
+        def join() -> Circuit:
+            gates = [gate for part in parts for gate in part.gates]
+            return Circuit(gates, max(part.n_wires for part in parts), parts[-1].readout)
+
+        return recent_circuits.get(parts, join)
 
     def derived(self, name: Hashable, make: Callable[["Circuit"], _Result]) -> _Result:
         """``make(self)``, which is called once for each name and kept as long as the circuit."""
@@ -86,6 +90,25 @@ class Circuit:
         return total + _BYTES_PER_OPERATION
 
     @cached_property
+    def observables(self) -> list[Operator]:
+        """Those whose expectations the readout takes."""
+        return [each.obs for each in self.readout if each.obs is not None]
+
+    @cached_property
+    def settings(self) -> list[Setting]:
+        """The bases in which shots measure the observables. Each takes a circuit of its own."""
+        return measurement_settings(self.observables)
+
+    @cached_property
+    def trained_columns(self) -> np.ndarray:
+        """A mask of the numbers of a row that depend on the weights."""
+        mask = np.zeros(self.n_by_row, dtype=bool)
+        for parameter, slot in chain(*self.slots):
+            if parameter.by_row:
+                mask[slot] = parameter.trained
+        return mask
+
+    @cached_property
     def key(self) -> Hashable:
         """Equal for circuits with the same gates, even if the cache has forgotten one of them."""
         return tuple(gate.key for gate in self.gates)
@@ -101,6 +124,11 @@ class Circuit:
     def values(self, index: int, row: np.ndarray, shared: np.ndarray) -> list[Any]:
         """The open parameters of one gate."""
         return [p.value((row if p.by_row else shared)[slot]) for p, slot in self.slots[index]]
+
+    def bind(self, row: np.ndarray, shared: np.ndarray) -> list[Operator]:
+        """The operations for one row."""
+        bound = (g.operations(self.values(i, row, shared)) for i, g in enumerate(self.gates))
+        return [op for operations in bound for op in operations]
 
     def numbers(self, values: Iterable[Any], n_rows: int = 1) -> Numbers:
         """The numbers for a value of each open parameter, or a batch of it if it is by row."""
@@ -120,7 +148,7 @@ def symbolic_gate(op: Any, graph: Graph) -> Gate:
         for part in filter(is_symbol, parts):
             kind |= graph.kinds[part.node]
         is_complex = takes_complex(op) or any(isinstance(entry, complex) for entry in entries)
-        found = Parameter(np.shape(data), is_complex, bool(kind & BY_ROW), kind >= TRAINED)
+        found = Parameter(np.shape(data), is_complex, bool(kind & BY_ROW), bool(kind & TRAINED))
         parameters.append(found if entries else None)
     return Gate(op, tuple(parameters))
 
@@ -135,11 +163,12 @@ def nodes_of(graph: Graph, parameter: Parameter, value: Any) -> list[int]:
 
 def nodes_in(graph: Graph, gates: Sequence[Gate]) -> tuple[list[int], list[int]]:
     """The nodes of a row's numbers and of the shared ones, for gates that hold symbols."""
-    nodes: tuple[list[int], list[int]] = [], []
+    by_row: list[int] = []
+    shared: list[int] = []
     for gate in gates:
         for parameter, value in zip(gate.open, gate.values, strict=True):
-            nodes[not parameter.by_row].extend(nodes_of(graph, parameter, value))
-    return nodes
+            (by_row if parameter.by_row else shared).extend(nodes_of(graph, parameter, value))
+    return by_row, shared
 
 
 def _holds_objects(data: Any) -> bool:

@@ -27,7 +27,7 @@ def decompose(graph: Graph, placed: Placed) -> list[Placed] | None:
     gate = placed.gate
     if not gate.open:
         parts = gate.op.decomposition() if gate.op.has_decomposition else None
-        return parts and [Placed(Gate(op, (None,) * len(op.data)), []) for op in parts]
+        return parts and [Placed(Gate.fixed(op), []) for op in parts]
     rules = (_bits,) if isinstance(gate.op, qml.BasisState) else (_own, _commuting, _controlled)
     for rule in rules:
         with suppress(Untraceable):

@@ -1,6 +1,7 @@
 """Derivatives of functions that can only be called."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -22,3 +23,21 @@ def derivative(at: Callable[[float], np.ndarray]) -> np.ndarray:
         if np.abs(far - 2 * near).max() <= 1e-3 * np.abs(near).max() + 1e-10:
             slopes.append((4 * near - far) / (2 * step))
     return np.mean(slopes, axis=0) if slopes else np.full(centre.shape, np.nan)
+
+
+def corrected_by_differences(
+    gradient: np.ndarray, directions: np.ndarray, cost: Callable[[np.ndarray], float]
+) -> np.ndarray:
+    """A rough gradient, made exact along each of the orthonormal directions where that is possible.
+
+    ``cost(step)`` is the cost at the point plus that step. Where it jumps, the rough slope stands.
+    """
+
+    def along(direction: np.ndarray, length: float) -> np.ndarray:
+        return np.array([cost(length * direction)])
+
+    corrected = gradient.copy()
+    for direction in directions:
+        (slope,) = derivative(partial(along, direction))
+        corrected += np.nan_to_num(slope - np.vdot(direction, gradient).real) * direction
+    return corrected

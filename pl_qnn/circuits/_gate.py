@@ -1,6 +1,7 @@
 """A user's gate with some of its parameters left open."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from copy import copy
 from hashlib import sha256
 from math import prod
 from typing import Any, NamedTuple
@@ -8,21 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 from autograd.tracer import isbox
-from pennylane.operation import Operator
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operation, Operator
 from scipy.sparse import issparse
 
+from pl_qnn.circuits._gate_table import PREPARATIONS, WITHOUT_SETTINGS
 from pl_qnn.symbolic import Untraceable, is_symbol
 
-MAX_MATRIX_WIRES = 6  # a wider fixed gate runs faster in parts
-PREPARATIONS = (qml.StatePrep, qml.MottonenStatePreparation)
-NAMED_GATES = {
-    *(qml.Identity, qml.Hadamard, qml.X, qml.Y, qml.Z, qml.S, qml.T, qml.SX),
-    *(qml.CNOT, qml.CY, qml.CZ, qml.SWAP, qml.Toffoli),
-}
-_WITHOUT_SETTINGS = NAMED_GATES | {
-    *(qml.RX, qml.RY, qml.RZ, qml.Rot, qml.CRX, qml.CRY, qml.CRZ, qml.CRot),
-    *(qml.PhaseShift, qml.ControlledPhaseShift),
-}
 _UNDECLARED_AXES = {qml.BasicEntanglerLayers: (2,), qml.StronglyEntanglingLayers: (3,)}
 _NUMPY, _FRAMEWORKS = (np.ndarray, float, np.generic, int), ("autograd", "torch", "jax")
 _PLAIN_SETTINGS = {str, int, bool, float, complex, type(None)}
@@ -44,7 +37,9 @@ class Parameter(NamedTuple):
 
     def value(self, numbers: np.ndarray) -> Any:
         """The parameter from its numbers ``(size,)``, or a batch of it from ``(n, size)``."""
-        if self.is_complex:
+        if self.is_complex and numbers.dtype == object:  # symbols
+            numbers = numbers[..., 0::2] + 1j * numbers[..., 1::2]
+        elif self.is_complex:
             numbers = np.ascontiguousarray(numbers).view(complex)
         array = numbers.reshape(numbers.shape[:-1] + self.shape)
         return array if array.ndim else array.item()  # some providers take only Python's numbers
@@ -55,11 +50,37 @@ class Parameter(NamedTuple):
         return array.view(float).reshape(-1 if self.size else 1, self.size)
 
 
+class KetGates(Operation):
+    """Gates that follow from a ket by a ``rule`` with branches, as those that prepare it do.
+
+    Each sample has other gates, so they are made only when the circuit runs, and get no gradient.
+    With ``undoes``, they take the ket to ``|0>`` at the end of a circuit.
+    """
+
+    num_params, ndim_params = 1, (1,)
+
+    def __init__(
+        self,
+        rule: Callable[[np.ndarray], list[Operator]],
+        wires: Sequence[int],
+        undoes: bool = False,
+    ) -> None:
+        self.rule, self.undoes = rule, undoes
+        self.kept: dict[Hashable, Any] = {}  # what a simulator has worked out for earlier kets
+        with qml.QueuingManager.stop_recording():
+            super().__init__(np.ones(1), wires=wires)
+
+
 class Gate(NamedTuple):
     """An operation, and for each entry of ``op.data`` its open parameter, or None if fixed."""
 
-    op: Any
+    op: Operator
     parameters: tuple[Parameter | None, ...]
+
+    @classmethod
+    def fixed(cls, op: Operator) -> "Gate":
+        """The operation with all the numbers that it holds."""
+        return cls(op, (None,) * len(op.data))
 
     @property
     def open(self) -> list[Parameter]:
@@ -74,7 +95,7 @@ class Gate(NamedTuple):
     @property
     def key(self) -> tuple[Any, ...]:
         """Equal for gates that differ only in the values of open parameters."""
-        if type(self.op) in _WITHOUT_SETTINGS and all(self.parameters):
+        if type(self.op) in WITHOUT_SETTINGS and all(self.parameters):
             return self.parameters, type(self.op), self.op.wires.labels
         return self.parameters, structure_key(
             self.op, [*map(id, self.values)] if self.parameters else ()
@@ -88,6 +109,10 @@ class Gate(NamedTuple):
         ]
         return rebind(op, data) if any(self.parameters) else op
 
+    def operations(self, values: Sequence[Any]) -> list[Operator]:
+        """What a device runs for these values."""
+        return self.op.rule(*values) if type(self.op) is KetGates else [self.bind(values)]
+
     def holding(self, values: Iterable[Any]) -> "Gate":
         """The gate with these values, and its own copy of fixed arrays, which a user may change."""
         op = self.bind(values)
@@ -97,9 +122,9 @@ class Gate(NamedTuple):
         return Gate(op, self.parameters)
 
 
-def count_axes(op: Any) -> tuple[int, ...]:
+def count_axes(op: Operator) -> tuple[int, ...]:
     """How many axes each parameter has without a batch. Some templates do not declare that."""
-    if type(op) in _WITHOUT_SETTINGS:
+    if type(op) in WITHOUT_SETTINGS:
         return op.ndim_params
     if isinstance(op, qml.ops.CompositeOp):
         found = sum(map(count_axes, op.operands), ())
@@ -111,7 +136,7 @@ def count_axes(op: Any) -> tuple[int, ...]:
     return found if len(found) == len(op.data) else tuple(map(qml.math.ndim, op.data))
 
 
-def takes_complex(op: Any) -> bool:
+def takes_complex(op: Operator) -> bool:
     """Whether the operation's parameter counts as complex even if it is real."""
     return type(op) is qml.QubitUnitary
 
@@ -122,13 +147,21 @@ def is_tensor(value: Any) -> bool:
 
 
 @qml.QueuingManager.stop_recording()
-def rebind(op: Any, data: Sequence[Any]) -> Any:
+def rebind(op: Operator, data: Sequence[Any]) -> Any:
     """An operation like ``op`` with other parameters."""
     if type(op) is qml.ControlledQubitUnitary:  # PennyLane's function drops the control values
         return type(op)(*data, op.wires, control_values=op.control_values)
+    if isinstance(op, PREPARATIONS) and _is_array_like(data[0], op.data[0]):
+        twin = copy(op)  # a new one would check the norm again, which is a branch for symbols
+        twin.data = tuple(data)
+        return twin
     if type(op) is qml.ops.Evolution:  # and looks for the Hamiltonian's numbers in these
         return type(op)(op.base, *data)
     return qml.ops.functions.bind_new_parameters(op, data)
+
+
+def _is_array_like(new: Any, old: Any) -> bool:
+    return type(new) is np.ndarray and new.shape == np.shape(old)
 
 
 def reusable(operations: Iterable[Any]) -> Iterator[Any]:
@@ -142,9 +175,9 @@ def reusable(operations: Iterable[Any]) -> Iterator[Any]:
             yield qml.QubitUnitary(op.matrix(), op.wires) if op.has_matrix else op
 
 
-def can_rebind(op: Any) -> bool:
+def can_rebind(op: Operator) -> bool:
     """Whether :func:`rebind` gives all that the operation would be with other parameters."""
-    if type(op) in _WITHOUT_SETTINGS:
+    if type(op) in WITHOUT_SETTINGS:
         return True
     if not type(op).__module__.startswith("pennylane.") and vars(op).keys() - _USUAL_ATTRIBUTES:
         return False  # a user's class that keeps something of its own
@@ -178,6 +211,8 @@ def structure_key(value: Any, left_out: Sequence[int] = ()) -> Any:
             *data,
             *[structure_key(part, left_out) for part in parts],
         )
+    if isinstance(value, MeasurementProcess):
+        return type(value), value.wires.labels, structure_key(value.obs)
     if isinstance(value, qml.wires.Wires):
         return value.labels
     if issparse(value):

@@ -11,24 +11,25 @@ from pl_qnn._errors import require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.circuits._circuit import Circuit, nodes_of
 from pl_qnn.circuits._decomposition import Placed, decompose
-from pl_qnn.circuits._gate import MAX_MATRIX_WIRES, PREPARATIONS, Gate, Parameter
+from pl_qnn.circuits._gate import Gate, KetGates, Parameter
+from pl_qnn.circuits._gate_table import IDLE, MAX_MATRIX_WIRES, PREPARATIONS, ROTATIONS
 from pl_qnn.circuits._matrices import matrices, pull_back_matrices
 from pl_qnn.storage import probe_numbers
 from pl_qnn.symbolic import Expression, Graph, Numbers, symbols
 
 Role: TypeAlias = Literal["fixed", "by_row", "shared"]
 
-# Up to a phase, each is exp(-i t P / 2) for a Pauli word P, and so obeys the two-term shift rule.
-ROTATIONS = {
-    *("RX", "RY", "RZ", "IsingXX", "IsingYY", "IsingZZ", "MultiRZ", "PauliRot"),
-    *("PhaseShift", "U1", "GlobalPhase"),
-}
-_IDLE = (qml.Identity, qml.Snapshot, qml.WireCut, qml.Barrier)
 
-
-def lower(circuit: Circuit, *, phases: bool = False) -> "Lowering":
+def lower(
+    circuit: Circuit, *, phases: bool = False, keep: Callable[[Gate], bool] | None = None
+) -> "Lowering":
     """The lowering of a circuit. Global phases are dropped unless ``phases`` asks for them."""
-    return circuit.derived(("lowering", phases), partial(Lowering, phases=phases))
+    return circuit.derived(("lowering", phases, keep), partial(Lowering, phases=phases, keep=keep))
+
+
+def keep_nothing(gate: Gate) -> bool:
+    """As ``keep``, it leaves only the preparation of first kets among the gates."""
+    return False
 
 
 class _Source(NamedTuple):
@@ -53,7 +54,8 @@ class Lowering:
     """A ``circuit`` of simple gates that does what another does, and a map between their numbers.
 
     Each of its gates is fixed, a rotation, a ``QubitUnitary``, a channel, or one that ``keep`` asks
-    for. All parameters of a gate have one role. If there are ``ket_wires``, they start in a ket.
+    for. All parameters of a gate have one role. If there are ``ket_wires``, they start in a ket,
+    which is not among the gates. With ``keep``, the gates that prepare it stay, and there are none.
     """
 
     @qml.QueuingManager.stop_recording()
@@ -66,11 +68,12 @@ class Lowering:
         while pending:
             placed = pending.pop()
             gate, op = placed.gate, placed.gate.op
-            if keep and keep(gate):
+            is_first_ket = isinstance(op, PREPARATIONS) and used.isdisjoint(op.wires)
+            if keep and (is_first_ket or keep(gate)):
                 final.append((placed, True))
-            elif isinstance(op, _IDLE) or (op.name == "GlobalPhase" and not phases):
+            elif op.name in IDLE or (op.name == "GlobalPhase" and not phases):
                 continue
-            elif isinstance(op, PREPARATIONS) and used.isdisjoint(op.wires):
+            elif is_first_ket:
                 preparations.append(placed)
             elif _is_simple(gate):
                 final.append((placed, True))
@@ -83,22 +86,23 @@ class Lowering:
 
         gates: list[Gate] = []
         sources = {}
-        nodes: tuple[list[int], list[int]] = [], []  # of a row's numbers, and of the shared ones
+        row_nodes: list[int] = []
+        shared_nodes: list[int] = []
         for placed, is_whole in final:
             gate, read = _with_one_role(placed.gate), [n for each in placed.nodes for n in each]
             if not is_whole:
                 sources[len(gates)], gate = _source(graph, placed), _as_matrix(gate)
                 read = [graph.constant(0)] * gate.open[0].size
-            nodes[_role(gate) != "by_row"].extend(read)
+            (row_nodes if _role(gate) == "by_row" else shared_nodes).extend(read)
             gates.append(gate)
-        self.circuit = Circuit(gates, circuit.n_wires, circuit.observables)
+        self.circuit = Circuit(gates, circuit.n_wires, circuit.readout)
         self.operations, self.roles = [gate.op for gate in gates], [_role(gate) for gate in gates]
-        self._angles = Expression(graph, *nodes)
+        self._angles = Expression(graph, row_nodes, shared_nodes)
         self._matrices = [(each, self.circuit.slots[i][0][1]) for i, each in sources.items()]
         self._ket = _source(graph, _product(graph, preparations)) if preparations else None
         self.ket_wires = self._ket.gate.op.wires.labels if self._ket else ()
         self.ket = self._ket.gate.open[0] if self._ket else None
-        self.trains_rows = any(p.by_row and p.trained for gate in gates for p in gate.open)
+        self.trains_rows = bool(self.circuit.trained_columns.any())
 
     def angles(self, numbers: Numbers) -> Numbers:
         """The numbers of ``circuit``, from those of the circuit that was lowered."""
@@ -106,20 +110,12 @@ class Lowering:
         if self._angles.may_fail:
             require_finite(angles.by_row + angles.shared.sum(), "An angle inside a template")
         for source, slot in self._matrices:
-            angles[not source.by_row][..., slot] = matrices(source.gate, source.read(numbers))
+            angles.of(source.by_row)[..., slot] = matrices(source.gate, source.read(numbers))
         return angles
 
     def kets(self, numbers: Numbers) -> np.ndarray | None:
         """The first kets of ``ket_wires``, one per row or one for all."""
         return self.ket.value(self._ket.read(numbers)) if self._ket and self.ket else None
-
-    def initial(self, kets: np.ndarray | None) -> np.ndarray | None:
-        """The same as states of all wires."""
-        if kets is None:
-            return None
-        states = np.zeros((len(kets), 2**self.circuit.n_wires), complex)
-        states[:, self.ket_positions] = kets
-        return states
 
     @cached_property
     def ket_positions(self) -> np.ndarray:
@@ -145,7 +141,7 @@ class Lowering:
         with_rows |= self._angles.trains_rows
         parts = [self._angles.pull_back(numbers, d_angles, with_rows)]
         for source, slot in self._matrices:
-            if (side := d_angles[not source.by_row]) is not None:
+            if (side := d_angles.of(source.by_row)) is not None:
                 seed = np.atleast_2d(side[..., slot])
                 gradient = pull_back_matrices(source.gate, source.read(numbers), seed)
                 parts.append(source.pull_back(numbers, gradient, with_rows))
@@ -166,16 +162,17 @@ def is_wanted(parameter: Parameter, with_rows: bool) -> bool:
 
 def _place(circuit: Circuit) -> tuple[Graph, list[Placed]]:
     """A graph on the circuit's numbers, at arbitrary values, and the gates from last to first."""
-    trained, placed = np.zeros(circuit.n_by_row, dtype=bool), []
+    held, placed = np.zeros(circuit.n_shared, dtype=bool), []
     for gate, slots in zip(circuit.gates, circuit.slots, strict=True):
         placed.append(Placed(gate, []))
         for parameter, slot in slots:
             start = 0 if parameter.by_row else circuit.n_by_row
             placed[-1].nodes.append(range(start + slot.start, start + slot.stop))
-            if parameter.by_row:
-                trained[slot] = parameter.trained
+            if not parameter.by_row:
+                held[slot] = not parameter.trained
     values = probe_numbers(circuit.n_by_row + circuit.n_shared)
-    return Graph(values[: circuit.n_by_row], values[circuit.n_by_row :], trained), placed[::-1]
+    row, shared = np.split(values, [circuit.n_by_row])
+    return Graph(row, shared, circuit.trained_columns, held), placed[::-1]
 
 
 def _is_simple(gate: Gate) -> bool:
@@ -184,7 +181,7 @@ def _is_simple(gate: Gate) -> bool:
         if np.ndim(op.data[0]):
             raise ValueError(f"A template must apply unbatched gates; its {op.name} has a batch.")
         return not any(each.is_complex for each in gate.open)
-    if type(op) is qml.QubitUnitary or isinstance(op, qml.operation.Channel):
+    if type(op) in (qml.QubitUnitary, KetGates) or isinstance(op, qml.operation.Channel):
         return True
     return not gate.open and op.has_matrix and len(op.wires) <= MAX_MATRIX_WIRES
 

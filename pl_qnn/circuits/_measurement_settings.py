@@ -37,6 +37,11 @@ class Setting(NamedTuple):
             values[..., term.observable] += value
         return values
 
+    def table(self) -> np.ndarray:
+        """:meth:`values` for every outcome: ``(2**len(wires), n_observables)``."""
+        places = np.arange(len(self.wires))[::-1]
+        return self.values(np.arange(2 ** len(places))[:, None] >> places & 1)
+
 
 class _Basis(NamedTuple):
     """The gates that turn some wires to an eigenbasis. Equal keys mean equal gates."""

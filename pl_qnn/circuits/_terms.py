@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 
-PAULIS = {
-    "X": np.array([[0, 1], [1, 0]], dtype=complex),
-    "Y": np.array([[0, -1j], [1j, 0]]),
-    "Z": np.array([[1, 0], [0, -1]], dtype=complex),
-}
+from pl_qnn.circuits._gate_table import PAULIS
+
 _ROUNDING = 1e-12
 
 

@@ -1,23 +1,29 @@
-"""Dense perceptrons: any unitary. Measured gradients move it along Pauli words, or their like."""
+"""Dense perceptrons: any unitary."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pennylane as qml
+from pennylane.operation import Operation, Operator
 
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.dissipative._architecture import Site
-from pl_qnn.dissipative._bases import from_traces, reflections, words
-from pl_qnn.dissipative._perceptrons import GatesPullBack, Perceptrons, Swaps
+from pl_qnn.dissipative._perceptrons import Form, GatesPullBack, Perceptrons, Swaps
 from pl_qnn.states import check_unitary, dagger, random_unitary
 from pl_qnn.templates import Perceptron
 from pl_qnn.training import Arrays, rotate
 
 
+class QuditUnitary(Operation):
+    """A matrix on qudits that PennyLane has no gate for. Only our own simulator meets it."""
+
+    num_params, ndim_params = 1, (2,)
+
+
 class DensePerceptrons(Perceptrons):
     name = "dense"
-    _shift, _factor = np.pi / 4, 1.0
+    is_dense = True
 
     def shape(self, site: Site) -> tuple[int, int]:
         return Perceptron.shape(site.n_qubits, levels=self.levels)
@@ -50,12 +56,12 @@ class DensePerceptrons(Perceptrons):
     def gates(self, parameters: Arrays) -> tuple[Arrays, GatesPullBack]:
         return parameters, lambda gradients: gradients
 
-    def _moved(self, parameter: np.ndarray, site: Site, amounts: Sequence[float]) -> Iterator[Any]:
-        for word in islice(words(reflections(self.levels), site.n_qubits), 1, None):
-            turned = 1j * word @ parameter
-            for amount in amounts:
-                yield np.cos(amount) * parameter + np.sin(amount) * turned
+    def gradient_of(self, parameter: np.ndarray, d_numbers: np.ndarray) -> np.ndarray:
+        turn = d_numbers.view(complex).reshape(parameter.shape) @ dagger(parameter)
+        return (turn - dagger(turn)) / 2
 
-    def _from_slopes(self, slopes: np.ndarray, site: Site) -> np.ndarray:
-        # For the gradient G = i H, the slope along P is Re tr(G† iP) = tr(P H).
-        return 1j * from_traces(np.concatenate([[0.0], slopes]), reflections(self.levels))
+    def _open_operation(self, site: Site, wires: Sequence[int], form: Form) -> Operator:
+        plain = {2: qml.QubitUnitary, 3: qml.QutritUnitary}.get(self.levels, QuditUnitary)
+        return (Perceptron if form.noisy else plain)(
+            np.eye(self.shape(site)[0], dtype=complex), wires=wires
+        )

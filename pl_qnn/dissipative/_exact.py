@@ -9,7 +9,7 @@ import numpy as np
 from pl_qnn._memory import COMPLEX_BYTES, chunks, require_memory
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._perceptrons import Perceptrons
-from pl_qnn.simulators import LayerPlan, NetworkChannel, ket_cotangent, working_bytes
+from pl_qnn.simulators import Cost, LayerPlan, NetworkChannel, ket_cotangent, working_bytes
 from pl_qnn.states import as_density, dagger
 from pl_qnn.training import Arrays, PullBack, Reads
 
@@ -21,17 +21,17 @@ class NetworkSimulator:
         self.architecture, self.perceptrons = architecture, perceptrons
         self._bytes: dict[bool, tuple[int, int]] = {}
 
-    def n_bytes(self, kets: bool) -> int:
-        """The memory that simulating one sample takes."""
-        return sum(self._working_bytes(kets))
+    def cost(self, kets: bool) -> Cost:
+        """What simulating one sample takes."""
+        n_bytes = sum(self._working_bytes(kets))
+        what = f"Simulating a {'-'.join(map(str, self.architecture.widths))} network"
+        return Cost(
+            n_bytes, n_bytes, n_bytes, what, "It can still be exported, or run on a device."
+        )
 
     def require_memory(self, kets: bool) -> None:
         """Refuse a network that is too wide to simulate."""
-        require_memory(
-            self.n_bytes(kets),
-            f"Simulating a {'-'.join(map(str, self.architecture.widths))} network",
-            "It can still be exported, or run on a device.",
-        )
+        self.cost(kets).require(gradients=True)
 
     def channel(
         self, parameters: Arrays, inputs: np.ndarray, units: bool = False, diagonal: bool = False

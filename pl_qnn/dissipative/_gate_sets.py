@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
 from pl_qnn.circuits import prepare, undo
-from pl_qnn.dissipative._bases import reflections, words
-from pl_qnn.states import dagger, unitary_with_columns
+from pl_qnn.states import dagger, reflections, unitary_with_columns, words
 
 
 class GateSet(NamedTuple):
     """What a circuit needs beside the perceptrons."""
 
-    prepare: Callable[[np.ndarray, Sequence[int]], list[Any]]  # takes |0...0> to a ket
-    undo: Callable[[np.ndarray, Sequence[int]], list[Any]]  # takes a ket to |0...0>
+    prepare: Callable[..., list[Operator]]  # takes |0...0> to a ket
+    undo: Callable[..., list[Operator]]  # takes a ket to |0...0>
     start: Callable[[Any, Sequence[int]], Any]  # prepares a ket or a batch, first in a QNode
     hadamard: Callable[[int], Any]  # on the two lowest levels
     controlled_swap: Callable[[list[int]], Any]

@@ -1,10 +1,10 @@
 """Laying a network out on wires, and reusing the wires of discarded qubits."""
 
 from collections.abc import Iterator
-from itertools import takewhile
 from typing import Any, NamedTuple, TypeAlias
 
 import pennylane as qml
+from pennylane.operation import Operator
 
 from pl_qnn._memory import require_memory
 from pl_qnn.dissipative._architecture import Architecture
@@ -42,8 +42,16 @@ class PlacedPerceptron(NamedTuple):
     wires: tuple[int, ...]
 
 
+class KetSlot(NamedTuple):
+    """Wires on which the gates for one of a circuit's kets go."""
+
+    role: int  # 0 for the input, 1 for the target or the second copy's input
+    wires: tuple[int, ...]
+    undoes: bool = False
+
+
 class WireLayout:
-    """One circuit being laid out. Its ``steps`` are perceptrons and wires to reset.
+    """One circuit being laid out. Its ``steps`` are perceptrons, kets' gates, and wires to reset.
 
     A discarded qubit is reset only when its wire is taken again, since each reset doubles the work
     of an exact simulation. The circuit is ``noisy`` if a noise model is going to see it.
@@ -55,7 +63,7 @@ class WireLayout:
         self._architecture, self._perceptrons, self._reset = architecture, perceptrons, reset
         self.noisy, self.levels = noisy, architecture.levels
         self.n_wires = 0
-        self.steps: list[Any] = []
+        self.steps: list[PlacedPerceptron | KetSlot | int] = []
         self._discarded: list[int] = []
 
     def take(self, count: int) -> list[int]:
@@ -93,31 +101,27 @@ class WireLayout:
         They need an identity at the start: PennyLane's tree traversal sizes its state by what comes
         before the first reset, and some plugins measure only wires that have a gate.
         """
-        early = takewhile(lambda step: not isinstance(step, int), self.steps)
-        touched = {*prepared, *(wire for step in early for wire in step.wires)}
+        touched = set(prepared)
+        for step in self.steps:
+            if isinstance(step, int):
+                break
+            touched.update(step.wires)
         return [wire for wire in range(self.n_wires) if wire not in touched]
 
-    def operations(self, parameters: Arrays) -> Iterator[Any]:
-        """The steps as PennyLane operations, made one by one so that a QNode queues them."""
-        return (self.operation(step, parameters) for step in self.steps)
+    def operations(self, parameters: Arrays) -> Iterator[Operator]:
+        """The perceptrons and the resets, made one by one so that a QNode queues them."""
+        for step in self.steps:
+            if isinstance(step, PlacedPerceptron):
+                site = self._architecture.sites[step.number]
+                yield self._perceptrons.template(parameters[step.number], site, step.wires)
+            elif isinstance(step, int):
+                yield self.reset(step)
 
-    def operation(self, step: PlacedPerceptron | int, parameters: Arrays) -> Any:
-        """A perceptron's template, or a reset."""
-        if isinstance(step, PlacedPerceptron):
-            site, parameter = self._architecture.sites[step.number], parameters[step.number]
-            if hasattr(parameter, "with_its_noise"):  # shifted under a noise model
-                return parameter.with_its_noise(step.wires)
-            return self._perceptrons.template(parameter, site, step.wires)
+    def reset(self, wire: int) -> Operator:
+        """The operation that brings a discarded wire back to ``|0>``."""
         if self._reset == "channel":
-            return self.own(qml.ResetError(1.0, 0.0, wires=step))
-        return self.own(qml.measure(step, reset=True).measurements[0])
-
-    def gates(self, step: PlacedPerceptron | int, parameters: Arrays) -> list[Any]:
-        """The same with a perceptron's own gates, unless a noise model might name its template."""
-        if self.noisy or isinstance(step, int):
-            return [self.operation(step, parameters)]
-        site = self._architecture.sites[step.number]
-        return self._perceptrons.operations(parameters[step.number], site, step.wires)
+            return self.own(qml.ResetError(1.0, 0.0, wires=wire))
+        return self.own(qml.measure(wire, reset=True).measurements[0])
 
     def own(self, op: Any) -> Any:
         """An operation that only keeps the wires in order, hidden from a noise model."""

@@ -1,63 +1,66 @@
-"""Measuring a network, and differentiating the measurements by the shift rule."""
+"""Measuring a network, and differentiating the measurements, anywhere but on its exact path."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import chain
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pennylane as qml
 
-from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES, require_memory
+from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends import Runner
-from pl_qnn.dissipative._bases import from_traces, tomography_kets, words
-from pl_qnn.dissipative._exact import NetworkSimulator, diagonals
-from pl_qnn.dissipative._perceptrons import ShiftRule
-from pl_qnn.dissipative._readout import Readout
-from pl_qnn.states import as_density, dagger, overlap
+from pl_qnn.circuits import Circuit, has_real_numbers, has_rule, prepare, recent_circuits
+from pl_qnn.dissipative._exact import NetworkSimulator
+from pl_qnn.dissipative._input_gradient import InputGradient
+from pl_qnn.dissipative._mixture import mixture
+from pl_qnn.dissipative._perceptrons import Form
+from pl_qnn.dissipative._quantities import Quantity, as_real_rows
+from pl_qnn.dissipative._simulated_quantity import SimulatedQuantity, list_of_gates
+from pl_qnn.dissipative._to_circuit import NetworkCircuits, Setup, parameter_spans
+from pl_qnn.execution import Sampled, TracedTask, executor_for, require_room, run_traced, simulates
+from pl_qnn.simulators import one_by_one
+from pl_qnn.states import duals, from_traces, random_states, reflections, to_traces
+from pl_qnn.symbolic import Numbers
 from pl_qnn.training import Arrays, Reads
 
+# Like a model's PullBack, with one array of slopes per quantity.
+QuantitiesPullBack: TypeAlias = Callable[[Arrays, bool], tuple[np.ndarray | None, Arrays]]
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """What to measure for each input.
 
-    That is the probabilities or the state of the output, its overlap ``tr(output target)`` by
-    "undo" or "swap-test", or its purity ``tr(output output)`` from "two copies".
+class _Results(NamedTuple):
+    """Each quantity's results, and the way back to the real numbers of all parameters."""
+
+    results: Arrays
+    pull_back: Callable[[Arrays], np.ndarray]
+
+
+class Measurer:
+    """Gives quantities, each as an array with one row per input, and their gradients.
+
+    Without a device or noise the isometry simulator gives their results. Otherwise circuits do.
     """
-
-    readout: Readout
-    inputs: np.ndarray
-    targets: Any = None
-
-
-# Readings, each with the parameters of the network and those of its second copy, if it has one.
-Requests: TypeAlias = Iterable[tuple[Reading, Arrays, Arrays]]
-# Like a model's PullBack, with one array of slopes per reading.
-ReadingsPullBack: TypeAlias = Callable[[Arrays, bool], tuple[Any, Arrays]]
-
-
-class Measurer(ABC):
-    """Gives readings, each as an array with one row per input, and their gradients."""
 
     def __init__(self, simulator: NetworkSimulator, runner: Runner) -> None:
         self._simulator, self.runner = simulator, runner
+        is_noisy = runner.noise is not None
+        self._form = Form(is_noisy, whole=runner.backend.gradient == "finite-diff" and not is_noisy)
+        self.needs_circuits = is_noisy or not simulates(runner, unitary=False)
+        if self.needs_circuits:
+            runner.require_levels(simulator.architecture.levels)
 
-    def outputs_of(self, inputs: np.ndarray, reads: Reads) -> Reading:
-        """The reading of the output states, or of their probabilities."""
+    def outputs_of(self, inputs: np.ndarray, reads: Reads) -> Quantity:
+        """The output states, or their probabilities."""
         if reads == "vectors":
-            return Reading("probabilities", inputs)
+            return Quantity("probabilities", inputs)
         self.require_exact("Calling the network")
         n_bytes = 2 * COMPLEX_BYTES * len(inputs) * self._simulator.architecture.size(-1) ** 2
         require_memory(n_bytes, f"{len(inputs)} output density matrices")
-        return Reading("state", inputs)
+        return Quantity("state", inputs)
 
-    def overlap_readout(self, targets: np.ndarray) -> Readout:
-        """How ``tr(output target)`` is measured. A mixed state's preparation cannot be undone."""
-        return (
-            "undo" if targets.ndim == 2 and self.runner.backend.overlap == "undo" else "swap-test"
-        )
+    def overlaps_of(self, inputs: np.ndarray, targets: np.ndarray) -> Quantity:
+        """``tr(output target)``. A mixed state's preparation cannot be undone."""
+        can_undo = targets.ndim == 2 and self.runner.backend.overlap == "undo"
+        return Quantity("undo" if can_undo else "swap-test", inputs, targets)
 
     def require_exact(self, what: str) -> None:
         """Refuse what needs the whole output state when there are only shots."""
@@ -68,146 +71,130 @@ class Measurer(ABC):
                 "loss='hilbert_schmidt' on any targets."
             )
 
-    def read(self, readings: Sequence[Reading], parameters: Arrays) -> Arrays:
-        """The value of each reading."""
-        self.runner.require_shots(self._count_shots(readings))
-        return list(self._stream((reading, parameters, parameters) for reading in readings))
+    def read(self, quantities: Sequence[Quantity], parameters: Arrays) -> Arrays:
+        """The values of each quantity."""
+        if self.needs_circuits or self.runner.shots is not None:
+            results = self._run(quantities, parameters, gradients=False).results
+        else:
+            simulated = (SimulatedQuantity(self._simulator, q, parameters) for q in quantities)
+            results = [each.results(parameters) for each in simulated]
+        return [quantity.values(own) for quantity, own in zip(quantities, results, strict=True)]
 
     def vjp(
-        self, readings: Sequence[Reading], parameters: Arrays
-    ) -> tuple[Arrays, ReadingsPullBack]:
-        r"""The value of each reading, and the way back.
+        self, quantities: Sequence[Quantity], parameters: Arrays
+    ) -> tuple[Arrays, QuantitiesPullBack]:
+        """The values of each quantity, and the way back.
 
-        A reading :math:`f` is linear in the output state, so the shift rule is exact for it. For a
-        dense perceptron that moves by :math:`U \to e^{itP} U` along a Pauli word :math:`P`,
-
-        .. math:: f'(0) = f(\pi / 4) - f(-\pi / 4).
-
-        This takes the place of the finite differences in Appendix G of Beer et al. The inputs'
-        gradient is for a single reading of states or probabilities. What one call of the way back
-        has measured, later calls use again, if it is small enough to keep.
+        A quantity is linear in the output state, so the shift rule is exact for it, and takes the
+        place of the finite differences in Appendix G of Beer et al. The inputs' gradient is for a
+        single quantity, which is the states or their probabilities.
         """
-        values = self.read(readings, parameters)
-        measured: dict[str, Arrays] = {}
-
-        def pull_back(slopes: Arrays, with_inputs: bool) -> tuple[Any, Arrays]:
-            rules, terms = self.shift_rules(parameters), self._terms(readings)
-            counts = [rule.n_shifts for rule in rules]
-            shifts = (
-                (readings[k], *((parameters, moved) if copy else (moved, parameters)))
-                for moved in _shifted(parameters, rules)
-                for k, copy, _ in terms
-            )
-            probe = [self._probe(readings[0])] if with_inputs and "probe" not in measured else []
-            is_new = "shifts" not in measured
-            # Half a gradient is of no use, so the whole must fit the budget.
-            n_shots = sum(counts) * self._count_shots([readings[k] for k, _, _ in terms])
-            self.runner.require_shots(self._count_shots(probe) + is_new * n_shots)
-            first = [(reading, parameters, parameters) for reading in probe]
-            results = self._stream(chain(first, shifts if is_new else []))
-            if probe:
-                measured["probe"] = [next(results)]
-            n_bytes = sum(counts) * sum(values[k].nbytes + 200 for k, _, _ in terms)
-            if is_new and n_bytes <= CHUNK_BYTES:
-                measured["shifts"] = list(results)
-
-            changes = np.zeros(sum(counts))
-            for number, result in enumerate(measured.get("shifts", results)):
-                k, _, factor = terms[number % len(terms)]
-                changes[number // len(terms)] += (
-                    factor * np.vdot(slopes[k], result - values[k]).real
-                )
-            parts = np.split(changes, np.cumsum(counts)[:-1])
-            gradients = [rule.gradient(part) for rule, part in zip(rules, parts, strict=True)]
-            if not with_inputs:
-                return None, gradients
-            return self._unprobe(readings[0].inputs, measured["probe"][0], slopes[0]), gradients
-
-        return values, pull_back
-
-    def count_probes(self, readings: Sequence[Reading], parameters: Arrays) -> int | None:
-        """How many times the gradient repeats the readings' circuits, if it repeats all alike."""
-        alike = len(self._terms(readings)) == len(readings)
-        return sum(rule.n_shifts for rule in self.shift_rules(parameters)) if alike else None
-
-    def shift_rules(self, parameters: Arrays) -> list[ShiftRule]:
-        """Each perceptron's rule, of the kind that the backend asks for."""
-        step = self.runner.finite_step if self.runner.backend.gradient == "finite-diff" else None
+        results, back = self._run(quantities, parameters, gradients=True)
         perceptrons = self._simulator.perceptrons
-        pairs = zip(parameters, perceptrons.sites, strict=True)
-        return [perceptrons.shift_rule(parameter, site, step) for parameter, site in pairs]
-
-    def _terms(self, readings: Sequence[Reading]) -> list[tuple[int, int, int]]:
-        """For each shift: which readings are taken, with which copy shifted, and a factor.
-
-        The two copies behind a purity change alike, unless noise sets them apart.
-        """
-        copies = [(0, 2)] if self.runner.backend.noise_model is None else [(0, 1), (1, 1)]
-        return [
-            (k, copy, factor)
-            for k, reading in enumerate(readings)
-            for copy, factor in (copies if reading.readout == "two copies" else [(0, 1)])
-        ]
-
-    def _probe(self, reading: Reading) -> Reading:
-        """The same reading on product states that span all inputs: process tomography."""
-        architecture, size = self._simulator.architecture, reading.inputs.shape[1]
-        require_memory(
-            2 * COMPLEX_BYTES * size**2 * (size + len(reading.inputs)),
-            f"Measuring the gradient by inputs of dimension {size}",
+        by_inputs = InputGradient(
+            lambda quantity: self.read([quantity], parameters)[0],
+            quantities[0],
+            self._simulator.architecture,
         )
-        kets = words(tomography_kets(architecture.levels), architecture.widths[0])
-        return Reading(reading.readout, np.array(list(kets)))
 
-    def _unprobe(self, inputs: np.ndarray, probed: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """The inputs' gradient: the adjoint channel, which the probes give, on the slopes."""
-        traces = slopes.reshape(len(slopes), -1) @ probed.reshape(len(probed), -1).conj().T
-        adjoint = from_traces(
-            traces, as_density(tomography_kets(self._simulator.architecture.levels))
+        def pull_back(slopes: Arrays, with_inputs: bool) -> tuple[np.ndarray | None, Arrays]:
+            seeds = []
+            for quantity, slope, own in zip(quantities, slopes, results, strict=True):
+                has_still_copy = quantity.kind == "two copies" and not self._form.noisy
+                seeds.append(quantity.results_gradient(2 * slope if has_still_copy else slope, own))
+            gradients: Arrays = []
+
+            def by_parameters() -> None:
+                d_numbers = back(seeds)
+                for parameter, span in zip(parameters, parameter_spans(perceptrons), strict=True):
+                    gradients.append(perceptrons.gradient_of(parameter, d_numbers[span]))
+
+            with self.runner.sharing_jobs(by_parameters):
+                noisy = with_inputs and self._shows_noisy_preparation(quantities[0])
+                d_inputs = by_inputs(slopes[0], noisy) if with_inputs else None
+            return d_inputs, gradients
+
+        return [q.values(own) for q, own in zip(quantities, results, strict=True)], pull_back
+
+    def _run(self, quantities: Sequence[Quantity], parameters: Arrays, gradients: bool) -> _Results:
+        numbers = np.concatenate([parameter.ravel().view(float) for parameter in parameters])
+        if self.needs_circuits:
+            return self._by_circuits(quantities, numbers, gradients)
+        self.runner.require_shots(sum(len(q.inputs) for q in quantities) * (self.runner.shots or 0))
+        listed, runs = list_of_gates(self._simulator.perceptrons, self._form), []
+        for quantity in quantities:
+            simulated = SimulatedQuantity(self._simulator, quantity, parameters)
+            executor = Sampled(
+                simulated, self.runner, has_real_numbers if self._form.whole else has_rule
+            )
+            arguments = Numbers(np.empty((len(quantity.inputs), 0)), numbers)
+            runs.append(run_traced([TracedTask(listed, arguments)], executor))
+        results, back = one_by_one(runs)
+        return _Results(results, lambda seeds: _summed(back(seeds, False)))
+
+    def _by_circuits(
+        self, quantities: Sequence[Quantity], numbers: np.ndarray, gradients: bool
+    ) -> _Results:
+        executor, parts = executor_for(self.runner, unitary=False), []
+        for index, quantity in enumerate(quantities):
+            purify, circuits = self._circuits_for(quantity)
+            require_room(executor, Circuit([], circuits.n_wires), len(quantity.inputs), gradients)
+            parts += [
+                (index, p) for p in mixture(quantity.states, circuits.chains, purify, self.runner)
+            ]
+        tasks = [TracedTask(p.chain, Numbers(p.kets, numbers), shots=p.shots) for _, p in parts]
+        run, basis = run_traced(tasks, executor), reflections(self._simulator.architecture.levels)
+        totals: dict[int, np.ndarray] = {}
+        for (index, part), own in zip(parts, run.results, strict=True):
+            total = totals.setdefault(
+                index, np.zeros((len(quantities[index].inputs), own.shape[1]))
+            )
+            total[part.rows] += part.weights[:, None] * own
+        pairs = list(zip(quantities, totals.values(), strict=True))
+
+        def pull_back(seeds: Arrays) -> np.ndarray:
+            seeds = [
+                to_traces(q.values(seed), duals(basis)).real[:, 1:] if q.kind == "state" else seed
+                for q, seed in zip(quantities, seeds, strict=True)
+            ]
+            cotangents = [part.weights[:, None] * seeds[index][part.rows] for index, part in parts]
+            return _summed(run.pull_back(cotangents, False))
+
+        return _Results(
+            [_state_of(own, basis) if q.kind == "state" else own for q, own in pairs], pull_back
         )
-        if inputs.ndim == 3:
-            return adjoint
-        return np.einsum("nij,nj->ni", adjoint + dagger(adjoint), inputs)
 
-    def _count_shots(self, readings: Sequence[Reading]) -> int:
-        return sum(len(reading.inputs) for reading in readings) * (self.runner.shots or 0)
+    def _circuits_for(self, quantity: Quantity) -> tuple[bool, NetworkCircuits]:
+        """Whether mixed states are purified, and the circuits."""
+        choice, mixed = self.runner.backend.mixed_states, [s.ndim == 3 for s in quantity.states]
 
-    @abstractmethod
-    def _stream(self, requests: Requests) -> Iterator[np.ndarray]:
-        """The value of each request. All their circuits go to the runner as one stream."""
+        def laid_out(purify: bool) -> NetworkCircuits:
+            purified = tuple(purify and each for each in mixed)
+            setup = Setup(quantity.kind, purified, self.runner.reset, self._form)
+            parts = self._simulator.architecture, self._simulator.perceptrons, setup
+            return recent_circuits.get(parts[1:], partial(NetworkCircuits, *parts))
 
+        if choice == "auto":
+            choice = "purification" if self.runner.has_wires(laid_out(True).n_wires) else "mixture"
+        return choice == "purification", laid_out(choice == "purification")
 
-class SimulatedMeasurer(Measurer):
-    """Exact values from the simulator, with the sampling noise of one circuit each."""
-
-    def _stream(self, requests: Requests) -> Iterator[np.ndarray]:
-        copies: dict[Reading, np.ndarray] = {}  # without noise the second copy is never shifted
-        for reading, parameters, second in requests:
-            if reading.readout == "two copies" and reading not in copies:
-                copies[reading] = self._simulator.read(second, reading.inputs)
-            self.runner.charge(self._count_shots([reading]))
-            finish = partial(self._finish, reading, copies.get(reading, reading.targets))
-            yield self._simulator.read(parameters, reading.inputs, finish)
-
-    def _finish(self, reading: Reading, targets: Any, outputs: np.ndarray, rows: slice) -> Any:
-        if reading.readout == "state":
-            return outputs
-        if reading.readout == "probabilities":
-            return self._sample(diagonals(outputs))
-        overlaps = overlap(outputs, as_density(targets[rows]))
-        zero = (overlaps if reading.readout == "undo" else (1 + overlaps) / 2).clip(0, 1)
-        zero = self._sample(np.stack([zero, 1 - zero], axis=1))[:, 0]
-        return zero if reading.readout == "undo" else 2 * zero - 1
-
-    def _sample(self, probabilities: np.ndarray) -> np.ndarray:
-        shots = self.runner.shots
-        if shots is None:
-            return probabilities
-        normalised = probabilities / probabilities.sum(axis=1, keepdims=True)
-        return self.runner.rng.multinomial(shots, normalised) / shots
+    def _shows_noisy_preparation(self, quantity: Quantity) -> bool:
+        """Whether preparing an input may be noisy, and results are exact enough to show how."""
+        runner = self.runner
+        if runner.noise is None or runner.places_noise or runner.shots is not None or runner.dry:
+            return False
+        is_purified = self._circuits_for(quantity)[0] and quantity.inputs.ndim == 3
+        width = self._simulator.architecture.widths[0] * (2 if is_purified else 1)
+        with qml.QueuingManager.stop_recording():
+            gates = prepare(random_states(1, width, random_state=0)[0], range(width))
+        placement = runner.noise.placement
+        return placement.reads_numbers or any(each.is_met for each in placement.on_gates(gates))
 
 
-def _shifted(parameters: Arrays, rules: Sequence[ShiftRule]) -> Iterator[Arrays]:
-    for index, rule in enumerate(rules):
-        for shifted in rule.shifted():
-            yield [*parameters[:index], shifted, *parameters[index + 1 :]]
+def _state_of(expectations: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The real numbers of states, from the expectations of all words but the identity."""
+    return as_real_rows(from_traces(np.insert(expectations, 0, 1.0, axis=1), basis))
+
+
+def _summed(gradients: Sequence[Numbers]) -> np.ndarray:
+    return reduce(np.add, [each.shared for each in gradients])

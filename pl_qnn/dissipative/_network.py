@@ -295,7 +295,7 @@ class DissipativeNetwork(NetworkModel):
 
     def __repr__(self) -> str:
         arguments = [str(list(self.widths))]
-        if self.perceptron != "dense":
+        if not self._perceptrons.is_dense:
             arguments.append(f"perceptron={self._perceptrons}")
         if not self._architecture.is_fully_connected:
             arguments.append(f"connections={[list(layer) for layer in self.connections]}")
@@ -308,7 +308,7 @@ class DissipativeNetwork(NetworkModel):
     def _check_unitaries(self, unitaries: Any, init: str) -> Arrays:
         if init != "random":
             raise ValueError(f"Give either unitaries or init={init!r}: each sets the start.")
-        if self.perceptron != "dense":
+        if not self._perceptrons.is_dense:
             raise ValueError("unitaries are for dense perceptrons; set weights by with_parameters.")
         expected = [len(layer) for layer in self.connections]
         try:

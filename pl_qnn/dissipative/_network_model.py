@@ -7,26 +7,25 @@ import numpy as np
 
 from pl_qnn._checks import check_array, check_option, is_qobj, read_only
 from pl_qnn._memory import chunks
-from pl_qnn.backends import Method, Runner, choose_method
+from pl_qnn.backends import Runner
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._dense_perceptrons import DensePerceptrons
-from pl_qnn.dissipative._device_measurer import DeviceMeasurer
 from pl_qnn.dissipative._exact import NetworkSimulator
-from pl_qnn.dissipative._measurer import Measurer, Reading, SimulatedMeasurer
-from pl_qnn.dissipative._noisy import noisy_measurer
-from pl_qnn.dissipative._objectives import MeasuredObjective, SimulatedObjective
+from pl_qnn.dissipative._measurer import Measurer
+from pl_qnn.dissipative._objectives import ExactEvaluation, measured_evaluation
 from pl_qnn.dissipative._own_perceptrons import FunctionPerceptrons
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.dissipative._shallow_perceptrons import ShallowPerceptrons
 from pl_qnn.dissipative._start import forgets_its_input
+from pl_qnn.execution import simulates
 from pl_qnn.states import CheckedStates, check_states, fidelities, random_states
 from pl_qnn.training import (
     BUILT_IN,
     INFIDELITY,
     Arrays,
+    Evaluate,
     Loss,
     Model,
-    Objective,
     PullBack,
     Reads,
     Samples,
@@ -70,13 +69,6 @@ class NetworkModel(Model):
     def _check_parameter(self, name: str, value: Any, index: int) -> np.ndarray:
         return self._perceptrons.check(name, value, self._architecture.sites[index])
 
-    def _measurer(self, runner: Runner) -> Measurer:
-        method = self._method(runner)
-        if runner.noise is not None:
-            return noisy_measurer(self._simulator, runner, method)
-        measurer = SimulatedMeasurer if method.is_simulated else DeviceMeasurer
-        return measurer(self._simulator, runner)
-
     def _with_parameters(self, arrays: Arrays) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _parameters=list(map(read_only, arrays)), _unseeded=False)
@@ -103,11 +95,12 @@ class NetworkModel(Model):
             targets = targets[None]
         return targets[:, :, 0] if targets.shape[2:] == (1,) else targets
 
-    def _method(self, runner: Runner) -> Method:
-        return choose_method(runner, unitary=False)
+    def _is_exact(self, runner: Runner) -> bool:
+        """Whether it takes the exact path, which needs no circuits."""
+        return runner.noise is None and self._sweeps(runner)
 
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
-        if self._method(runner).is_simulated:
+        if simulates(runner, unitary=False):
             self._simulator.require_memory(inputs.ndim == 2)
         elif gradients and runner.backend.gradient == "adjoint":
             raise ValueError(
@@ -121,21 +114,20 @@ class NetworkModel(Model):
     def _vjp(
         self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
-        if self._method(runner) is Method.SIMULATION:
+        if self._is_exact(runner):
             return self._simulator.vjp(inputs, parameters, reads)
-        measurer = self._measurer(runner)
+        measurer = Measurer(self._simulator, runner)
         (outputs,), pull_back = measurer.vjp([measurer.outputs_of(inputs, reads)], parameters)
         return outputs, lambda slopes, with_inputs: pull_back([slopes], with_inputs)
 
     def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
-        measurer = self._measurer(runner)
+        measurer = Measurer(self._simulator, runner)
         return measurer.read([measurer.outputs_of(inputs, reads)], self._parameters)[0]
 
     def _fidelities(self, inputs: np.ndarray, targets: np.ndarray, runner: Runner) -> np.ndarray:
-        measurer = self._measurer(runner)
+        measurer = Measurer(self._simulator, runner)
         if targets.ndim == 2:
-            reading = Reading(measurer.overlap_readout(targets), inputs, targets)
-            return measurer.read([reading], self._parameters)[0]
+            return measurer.read([measurer.overlaps_of(inputs, targets)], self._parameters)[0]
         measurer.require_exact("The fidelity with mixed targets")
         parts = [
             fidelities(self._outputs(inputs[chunk], runner, "states"), targets[chunk])
@@ -143,10 +135,10 @@ class NetworkModel(Model):
         ]
         return np.concatenate(parts)
 
-    def _objective_on(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
-        if self._method(runner) is Method.SIMULATION:
-            return SimulatedObjective(self, samples, loss, runner)
-        return MeasuredObjective(self, samples, loss, runner)
+    def _cheaper_evaluation(self, samples: Samples, loss: Loss, runner: Runner) -> Evaluate | None:
+        if self._is_exact(runner):
+            return ExactEvaluation(self._simulator, samples, loss)
+        return measured_evaluation(Measurer(self._simulator, runner), samples, loss)
 
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
         widths, levels = self._architecture.widths, self._architecture.levels
@@ -154,7 +146,7 @@ class NetworkModel(Model):
         return draw(widths[0], random_state=0), draw(widths[-1], random_state=1)
 
     def _step_scales(self) -> list[float]:
-        architecture, is_dense = self._architecture, self._perceptrons.name == "dense"
+        architecture, is_dense = self._architecture, self._perceptrons.is_dense
         return [architecture.size(s.layer - 1) if is_dense else 1.0 for s in architecture.sites]
 
     def _stall_advice(self, result: TrainingResult) -> str | None:
@@ -162,7 +154,7 @@ class NetworkModel(Model):
         has_stalled = losses[-1] > abs(losses[0]) / 2 and (
             result.n_iter or result.stop_reason is StopReason.CONVERGED
         )
-        can_help = has_stalled and self._perceptrons.name in _BUILT_IN
+        can_help = has_stalled and self._perceptrons.can_start_near_identity
         if not (can_help and forgets_its_input(self._simulator, self._parameters)):
             return None
         return (

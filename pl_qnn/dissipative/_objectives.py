@@ -1,6 +1,6 @@
 """Cheaper ways to some losses than the network's ``_vjp``, which serves all the others."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -8,19 +8,18 @@ import numpy as np
 
 from pl_qnn._errors import on_rows, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, chunks
-from pl_qnn.backends import Runner
-from pl_qnn.dissipative._exact import Sweep, matrix_units
-from pl_qnn.dissipative._measurer import Reading
-from pl_qnn.dissipative._readout import Readout
+from pl_qnn.dissipative._exact import NetworkSimulator, Sweep, matrix_units
+from pl_qnn.dissipative._measurer import Measurer
+from pl_qnn.dissipative._quantities import Quantity
 from pl_qnn.states import as_density, overlap
 from pl_qnn.training import (
     BUILT_IN,
     HILBERT_SCHMIDT,
     INFIDELITY,
     Arrays,
+    Evaluate,
     Evaluation,
     Loss,
-    Objective,
     Samples,
 )
 
@@ -35,15 +34,16 @@ class _FoldedPairs(NamedTuple):
     units: bool
 
 
-class SimulatedObjective(Objective):
+class ExactEvaluation:
     """Builds the layers once for all chunks, and folds the pairs where the loss allows it."""
 
-    model: Any
+    def __init__(self, simulator: NetworkSimulator, samples: Samples, loss: Loss) -> None:
+        self._simulator, self.samples, self.loss = simulator, samples, loss
 
-    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+    def __call__(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
         if samples is not self.samples or not (folded := self._folded):
             return self._sweep(parameters, samples, with_gradient)
-        channel, gradients = self.model._simulator.channel(parameters, folded.inputs, folded.units)
+        channel, gradients = self._simulator.channel(parameters, folded.inputs, folded.units)
         total = 1.0
         for inputs, cotangents in folded.parts:
             states = channel.forward(inputs)
@@ -53,7 +53,7 @@ class SimulatedObjective(Objective):
         return total, gradients
 
     def _sweep(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
-        sweep = Sweep(self.model._simulator, parameters, samples.inputs, self.loss.reads)
+        sweep = Sweep(self._simulator, parameters, samples.inputs, self.loss.reads)
         total = 0.0
         waiting: list[tuple[Any, ...]] = []
 
@@ -70,14 +70,15 @@ class SimulatedObjective(Objective):
             finish()
             return sweep.gradients()
 
-        for chunk in self.model._chunks(samples.inputs):
+        for chunk in self._simulator.chunks(samples.inputs):
             finish()  # only the last chunk's states wait until the gradient is asked for
             inputs, targets, weights = samples.part(chunk)
             outputs, states = sweep.forward(inputs)
             values, slopes = self.loss.evaluate(outputs, targets)
             if not isfinite(total := total + float(weights @ values)):
                 on_rows(chunk, require_finite, values, "The loss")
-            waiting += [(chunk, backward, states, slopes, weights)] * with_gradient
+            if with_gradient:
+                waiting.append((chunk, backward, states, slopes, weights))
         return total, gradients
 
     @cached_property
@@ -110,39 +111,33 @@ class SimulatedObjective(Objective):
             inputs, fixed = matrix_units(d), sum(terms, np.zeros(())).reshape(d**2, size, size)
         else:
             inputs, fixed = (as_density(inputs) if d <= 4 else inputs), cotangents(slice(None))
-        parts = [(inputs[chunk], fixed[chunk]) for chunk in self.model._chunks(inputs)]
+        parts = [(inputs[chunk], fixed[chunk]) for chunk in self._simulator.chunks(inputs)]
         return _FoldedPairs(inputs, parts, units and len(parts) == 1)
 
 
-class MeasuredObjective(Objective):
-    """Measures overlaps directly where the loss allows it, so that no output state is needed."""
+def measured_evaluation(measurer: Measurer, samples: Samples, loss: Loss) -> Evaluate | None:
+    """Measuring overlaps directly, so that no output state is needed, if the loss allows that."""
+    if loss is HILBERT_SCHMIDT or (loss is INFIDELITY and samples.targets.ndim == 2):
+        return partial(_from_overlaps, measurer, loss)
+    if loss.reads == "states":
+        measurer.require_exact(
+            "The fidelity with mixed targets" if loss is INFIDELITY else "Your own loss"
+        )
+    return None
 
-    def __init__(self, model: Any, samples: Samples, loss: Loss, runner: Runner) -> None:
-        super().__init__(model, samples, loss, runner)
-        self._measurer = measurer = model._measurer(runner)
-        self._readouts: list[Readout] = []
-        if loss is HILBERT_SCHMIDT or (loss is INFIDELITY and samples.targets.ndim == 2):
-            self._readouts += ["two copies"] * (loss is HILBERT_SCHMIDT)
-            self._readouts.append(measurer.overlap_readout(samples.targets))
-        elif loss.reads == "states":
-            mixed = loss is INFIDELITY
-            measurer.require_exact("The fidelity with mixed targets" if mixed else "Your own loss")
 
-    @cached_property
-    def probes_per_gradient(self) -> int | None:  # type: ignore[override]
-        readings = [Reading(readout, self.samples.inputs) for readout in self._readouts]
-        return self._measurer.count_probes(readings, self.model.parameters)
-
-    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
-        if not self._readouts:
-            return super()._evaluate(parameters, samples, with_gradient)
-        inputs, targets, weights = samples
-        readings = [Reading(readout, inputs, targets) for readout in self._readouts]
-        (*purities, overlaps), pull_back = self._measurer.vjp(readings, parameters)
-        values, slopes = 1 - overlaps, [-weights]
-        if purities:
-            densities = as_density(targets)
-            values = purities[0] - 2 * overlaps + overlap(densities, densities)
-            slopes = [weights, -2 * weights]
-        require_finite(values, "The loss")
-        return float(weights @ values), lambda: pull_back(slopes, False)[1]
+def _from_overlaps(
+    measurer: Measurer, loss: Loss, parameters: Arrays, samples: Samples, with_gradient: bool
+) -> Evaluation:
+    inputs, targets, weights = samples
+    quantities = [Quantity("two copies", inputs)] if loss is HILBERT_SCHMIDT else []
+    (*purities, overlaps), pull_back = measurer.vjp(
+        [*quantities, measurer.overlaps_of(inputs, targets)], parameters
+    )
+    values, slopes = 1 - overlaps, [-weights]
+    if purities:
+        densities = as_density(targets)
+        values = purities[0] - 2 * overlaps + overlap(densities, densities)
+        slopes = [weights, -2 * weights]
+    require_finite(values, "The loss")
+    return float(weights @ values), lambda: pull_back(slopes, False)[1]

@@ -5,8 +5,7 @@ tracer is given their weights where a layer would give it inputs.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import prod
@@ -18,31 +17,31 @@ from pennylane.operation import Operation
 
 from pl_qnn._checks import check_integer
 from pl_qnn._errors import BadRow
-from pl_qnn.circuits import Circuit, Lowering, has_rule, shifts
+from pl_qnn.circuits import Circuit, Gate
 from pl_qnn.dissipative._architecture import Architecture, Site
-from pl_qnn.dissipative._perceptrons import GatesPullBack, Perceptrons, ShiftRule
+from pl_qnn.dissipative._perceptrons import Form, GatesPullBack, Perceptrons
 from pl_qnn.dissipative._product import GateProduct
 from pl_qnn.symbolic import Numbers
 from pl_qnn.tracing import (
     Group,
+    Grouping,
     QuantumFunction,
     Tracer,
     check_function,
     function_name,
-    moved_slightly,
     probe_function,
+    slopes_by_limits,
 )
 from pl_qnn.training import Arrays
 
 _NOTHING = np.empty(0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _OfRows(QuantumFunction):
     """The user's function, taking its weights from a row."""
 
     shape: tuple[int, ...] = ()
-    __eq__, __hash__ = object.__eq__, object.__hash__  # the function need not be hashable
 
     def arguments(self, row: Any, weights: Any) -> list[Any]:
         return [row.reshape(self.shape).copy()]
@@ -84,6 +83,7 @@ class _ShiftedGates(NamedTuple):
 
 class FunctionPerceptrons(Perceptrons):
     name = "function"
+    can_start_near_identity = False
 
     def __init__(self, architecture: Architecture, function: Any, shapes: Sequence[Any]) -> None:
         super().__init__(architecture)
@@ -94,6 +94,13 @@ class FunctionPerceptrons(Perceptrons):
                 _OfRows("perceptron", self._callable, n_wires, prod(shape), shape=shape)
             )
             for n_wires, shape in sorted({(s.n_qubits, shape) for s, shape in self._shapes.items()})
+        }
+        # In a circuit the weights are the same for all rows, so these take them as weights.
+        self._of_weights = {
+            (n_wires, shape): Tracer(
+                QuantumFunction("perceptron", self._callable, n_wires, None, shape)
+            )
+            for n_wires, shape in self._tracers
         }
 
     @property
@@ -106,10 +113,7 @@ class FunctionPerceptrons(Perceptrons):
         return f"{function_name(self.function)}, weight_shape={shown}"
 
     def probe(self) -> dict[str, Any]:
-        plain = (
-            QuantumFunction("perceptron", self._callable, n, None, s) for n, s in self._tracers
-        )
-        return {"perceptron": [probe_function(function) for function in plain]}
+        return {"perceptron": [probe_function(each.function) for each in self._of_weights.values()]}
 
     def shape(self, site: Site) -> tuple[int, ...]:
         return self._shapes[site]
@@ -123,13 +127,6 @@ class FunctionPerceptrons(Perceptrons):
 
     def template(self, parameter: np.ndarray, site: Site, wires: Sequence[int]) -> Any:
         return OwnPerceptron(parameter, wires, self._tracer(site).function)
-
-    def operations(self, parameter: Any, site: Site, wires: Sequence[int]) -> list[Any]:
-        if not isinstance(parameter, _ShiftedGates):
-            return super().operations(parameter, site, wires)
-        circuit, ((row,), shared) = parameter
-        gates = (gate.bind(circuit.values(i, row, shared)) for i, gate in enumerate(circuit.gates))
-        return _on_wires(gates, wires)
 
     def gates(self, parameters: Sequence[Any]) -> tuple[Arrays, GatesPullBack]:
         matrices, backs = list(parameters), []
@@ -152,36 +149,23 @@ class FunctionPerceptrons(Perceptrons):
 
         return matrices, pull_back
 
-    def shift_rule(self, parameter: np.ndarray, site: Site, step: float | None) -> ShiftRule:
+    def grouping(self, site: Site, wires: Sequence[int], form: Form) -> Grouping:
         """Each gate is shifted by its own rule, and the chain rule leads on to the weights."""
-        if step:
-            return super().shift_rule(parameter, site, step)
-        tracer, rows = self._tracer(site), parameter.reshape(1, parameter.size)
-        groups = _groups(tracer, rows)
-        if np.any(special := groups[0].special_values(0)):
-            groups = [_groups(tracer, nearby)[0] for nearby in _beside(rows, special)]
-        parts = []
-        for group in groups:
-            lowering = group.circuit.derived("with shift rules", partial(Lowering, keep=has_rule))
-            angles = lowering.angles(group.numbers)
-            parts.append((group, lowering, angles, [*shifts(lowering.circuit, angles, True, 1e-4)]))
+        if form.whole:
+            return super().grouping(site, wires, form)
+        tracer = self._of_weights[site.n_qubits, self._shapes[site]]
 
-        def gradient(changes: np.ndarray) -> np.ndarray:
-            remaining, sides = iter(changes[:, None]), []
-            for group, lowering, angles, own in parts:
-                d_angles = Numbers(*(np.zeros(side.shape) for side in angles))
-                for shift in own:
-                    shift.add_to(d_angles, next(remaining))
-                d_numbers = lowering.pull_back(group.numbers, d_angles, None, True)
-                sides.append(group.pull_back(d_numbers, True).by_row)
-            return np.mean(sides, axis=0).reshape(parameter.shape)
+        def groups(inputs: np.ndarray, weights: np.ndarray) -> list[Group]:
+            (group,) = tracer.groups(inputs, weights)
+            placed = group.circuit.derived(tuple(wires), partial(_circuit_on_wires, wires=wires))
+            return [group._replace(circuit=placed)]
 
-        shifted = [
-            _ShiftedGates(lowering.circuit, shift.numbers)
-            for _, lowering, _, own in parts
-            for shift in own
-        ]
-        return ShiftRule(len(shifted), lambda: iter(shifted), gradient)
+        return groups
+
+    def from_circuit(self, circuit: Circuit, numbers: np.ndarray) -> Any:
+        if circuit.gates and type(circuit.gates[0].op) is OwnPerceptron:
+            return super().from_circuit(circuit, numbers)
+        return _ShiftedGates(circuit, Numbers(np.empty((1, 0)), numbers))
 
     def _tracer(self, site: Site) -> Tracer:
         return self._tracers[site.n_qubits, self._shapes[site]]
@@ -219,24 +203,25 @@ def _unitaries(tracer: Tracer, rows: np.ndarray) -> tuple[np.ndarray, Callable[.
     for group, found, _ in parts:
         matrices[group.rows] = found
 
-    def pull_back(gradients: np.ndarray, may_look_beside: bool = True) -> np.ndarray:
+    def pull_back(gradients: np.ndarray, with_limits: bool = True) -> np.ndarray:
         d_rows, special = np.empty(rows.shape), np.zeros(rows.shape, bool)
         for group, _, back in parts:
             d_rows[group.rows] = group.pull_back(back(gradients[group.rows]), True).by_row
-            special[group.rows] = group.special_values(0)
-        special |= np.isnan(d_rows)
-        if may_look_beside and special.any():
-            with suppress(BadRow):
-                sides = [_unitaries(tracer, r)[1](gradients, False) for r in _beside(rows, special)]
-                return np.where(special, np.mean(sides, axis=0), d_rows)
-        return d_rows
+            if group.special_values:
+                special[group.rows] = group.special_values().by_row
+
+        def slopes_at(moved: np.ndarray) -> np.ndarray:
+            return _unitaries(tracer, moved)[1](gradients, False)
+
+        return slopes_by_limits(rows, d_rows, special, slopes_at) if with_limits else d_rows
 
     return matrices, pull_back
 
 
-def _beside(rows: np.ndarray, special: np.ndarray) -> Iterator[np.ndarray]:
-    """Weights to either side of those at which a trace says nothing of the slope."""
-    return (moved_slightly(Numbers(rows, _NOTHING), 0, sign * special).by_row for sign in (1, -1))
+def _circuit_on_wires(circuit: Circuit, wires: Sequence[int]) -> Circuit:
+    operations = _on_wires((gate.op for gate in circuit.gates), wires)
+    pairs = zip(operations, circuit.gates, strict=True)
+    return Circuit([Gate(op, gate.parameters) for op, gate in pairs], max(wires) + 1)
 
 
 def _groups(tracer: Tracer, rows: np.ndarray) -> list[Group]:

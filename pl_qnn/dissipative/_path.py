@@ -11,7 +11,6 @@ from pl_qnn.circuits import prepare, to_openqasm
 from pl_qnn.dissipative._gate_sets import GATE_SETS
 from pl_qnn.dissipative._layout import Hops, WireLayout
 from pl_qnn.dissipative._network_model import NetworkModel
-from pl_qnn.noise import refuse_noisy_qudits
 from pl_qnn.states import check_states
 from pl_qnn.storage import Described, register
 
@@ -36,7 +35,6 @@ class Path(Described):
     ) -> Any:
         """The path as a QNode; see :meth:`DissipativeNetwork.qnode`."""
         runner, levels = Runner(device, shots, random_state), self._network._architecture.levels
-        refuse_noisy_qudits(runner, levels)
         runner.require_levels(levels)
         reset, noisy = runner.qnode_reset, runner.noise is not None
         circuit = partial(self._apply, reset, noisy)

@@ -1,16 +1,20 @@
 """What the rest of the family needs to know of a type of perceptron."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from pl_qnn._checks import check_array
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
+from pl_qnn.circuits import Circuit, Gate, Parameter
 from pl_qnn.dissipative._architecture import Architecture, Site
+from pl_qnn.tracing import Grouping, as_grouping
 from pl_qnn.training import Arrays
 
 Swaps: TypeAlias = list[tuple[int, int]]  # pairs of an input's and an output's position in a site
@@ -18,12 +22,11 @@ Swaps: TypeAlias = list[tuple[int, int]]  # pairs of an input's and an output's 
 GatesPullBack: TypeAlias = Callable[[Arrays], Arrays]
 
 
-class ShiftRule(NamedTuple):
-    """How one perceptron's gradient follows from measuring shifted versions of it."""
+class Form(NamedTuple):
+    """What a perceptron's circuit is for, which decides the gates that it is written in."""
 
-    n_shifts: int
-    shifted: Callable[[], Iterator[Any]]  # each takes the place of the perceptron's parameter
-    gradient: Callable[[np.ndarray], np.ndarray]  # from the change in cost that each one makes
+    noisy: bool  # a noise model will see it, and may name its template
+    whole: bool  # finite differences will move its weights, and not its gates' angles
 
 
 class Perceptrons(ABC):
@@ -33,8 +36,8 @@ class Perceptrons(ABC):
     """
 
     name: str
-    # For the cost f(t) along a direction of _moved(), f'(0) = _factor * (f(_shift) - f(-_shift)).
-    _shift, _factor = np.pi / 2, 0.5
+    is_dense = False  # whether a parameter is the perceptron's own unitary
+    can_start_near_identity = True
 
     def __init__(self, architecture: Architecture) -> None:
         self.sites, self.levels = architecture.sites, architecture.levels
@@ -81,17 +84,13 @@ class Perceptrons(ABC):
     def template(self, parameter: np.ndarray, site: Site, wires: Sequence[int]) -> Any:
         """The perceptron as one PennyLane operation."""
 
-    def operations(self, parameter: Any, site: Site, wires: Sequence[int]) -> list[Any]:
-        """The perceptron's own gates, also for a parameter from :meth:`shift_rule`."""
-        with qml.QueuingManager.stop_recording():
-            return self.template(parameter, site, wires).decomposition()
-
     def unitary(self, parameter: np.ndarray, site: Site) -> np.ndarray:
         """The perceptron as one matrix."""
         n_bytes = COMPLEX_BYTES * 4**site.n_qubits * (len(self.sites) + 2)
         require_memory(n_bytes, f"The matrices of perceptrons on {site.n_qubits} qubits")
         wires = range(site.n_qubits)
-        circuit = qml.tape.QuantumScript(self.operations(parameter, site, wires))
+        with qml.QueuingManager.stop_recording():
+            circuit = QuantumScript(self.template(parameter, site, wires).decomposition())
         return qml.matrix(circuit, wire_order=wires).astype(complex)
 
     # For the simulator.
@@ -104,25 +103,22 @@ class Perceptrons(ABC):
     def gates(self, parameters: Arrays) -> tuple[Arrays, GatesPullBack]:
         """The matrices of all gates of all perceptrons, and the way back."""
 
-    # For gradients from measurements.
+    # For circuits, in which a perceptron reads the real numbers of its parameter.
 
-    def shift_rule(self, parameter: np.ndarray, site: Site, step: float | None) -> ShiftRule:
-        """The exact rule, or forward differences if a ``step`` is given."""
-        amounts = [step] if step else [self._shift, -self._shift]
-        factors = [1 / step] if step else [self._factor, -self._factor]
-        # A unitary has as many directions as entries, and one of them only turns its phase.
-        n_directions = parameter.size - (parameter.dtype == complex)
-        return ShiftRule(
-            len(amounts) * n_directions,
-            lambda: self._moved(parameter, site, amounts),
-            lambda changes: self._from_slopes(changes.reshape(-1, len(amounts)) @ factors, site),
-        )
+    def grouping(self, site: Site, wires: Sequence[int], form: Form) -> Grouping:
+        """The perceptron on these wires, as a piece of a chain."""
+        with qml.QueuingManager.stop_recording():
+            op = self._open_operation(site, wires, form)
+        gate = Gate(op, (Parameter(self.shape(site), self.is_dense, by_row=False, trained=True),))
+        return as_grouping(Circuit([gate], max(wires) + 1))
 
-    def _moved(self, parameter: np.ndarray, site: Site, amounts: Sequence[float]) -> Iterator[Any]:
-        """The parameter moved along each direction in turn, by each of the amounts."""
-        units = np.eye(parameter.size).reshape(parameter.size, *parameter.shape)
-        return (parameter + amount * unit for unit in units for amount in amounts)
+    def from_circuit(self, circuit: Circuit, numbers: np.ndarray) -> Any:
+        """What :meth:`gates` takes for a perceptron's circuit, whose numbers may be shifted."""
+        return circuit.values(0, numbers[:0], numbers)[0]
 
-    def _from_slopes(self, slopes: np.ndarray, site: Site) -> np.ndarray:
-        """The parameter's gradient, from the derivative along each direction."""
-        return slopes.reshape(self.shape(site))
+    def gradient_of(self, parameter: np.ndarray, d_numbers: np.ndarray) -> np.ndarray:
+        """A parameter's gradient, from that by its real numbers."""
+        return d_numbers.reshape(parameter.shape)
+
+    def _open_operation(self, site: Site, wires: Sequence[int], form: Form) -> Operator:
+        return self.template(np.zeros(self.shape(site)), site, wires)

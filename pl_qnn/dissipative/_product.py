@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits import ROTATIONS, Circuit, Gate, lower
+from pl_qnn.circuits import PAULIS, ROTATIONS, Circuit, Gate, lower, pauli_word
 from pl_qnn.simulators import Isometry, LayerPlan
 from pl_qnn.states import dagger, rotations
 from pl_qnn.symbolic import Numbers
@@ -91,8 +91,8 @@ class GateProduct:
 
 def _word(gate: Gate) -> np.ndarray:
     """The Pauli word ``P`` of a rotation that is ``expm(-i t P / 2)`` up to a phase."""
-    half_turn = qml.matrix(gate.bind([np.pi]))
-    return np.round(half_turn if gate.op.name in ("PhaseShift", "U1") else 1j * half_turn)
+    letters = pauli_word(gate.op)
+    return reduce(np.kron, [PAULIS[letters.get(wire, "I")] for wire in gate.op.wires])
 
 
 def _checked(matrix: Any) -> np.ndarray:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from pl_qnn.circuits import PAULIS
 from pl_qnn.dissipative._architecture import Site
-from pl_qnn.dissipative._bases import reflections
 from pl_qnn.dissipative._perceptrons import GatesPullBack, Perceptrons, Swaps
 from pl_qnn.states import dagger, rotations
 from pl_qnn.templates import ShallowPerceptron, gate_positions
 from pl_qnn.training import Arrays
 
-_Y, _Z = reflections(2)[2:]
-_COUPLINGS = np.array([np.kron(pauli, pauli) for pauli in reflections(2)[1:]])  # XX, YY, ZZ
+_Y, _Z = PAULIS["Y"], PAULIS["Z"]
+_COUPLINGS = np.array([np.kron(PAULIS[letter], PAULIS[letter]) for letter in "XYZ"])
 
 
 class ShallowPerceptrons(Perceptrons):

@@ -33,7 +33,7 @@ def near_identity(
 def forgets_its_input(simulator: NetworkSimulator, parameters: Arrays) -> bool:
     """Whether a deep network gives nearly one output for all inputs. A wide one is not tried."""
     architecture = simulator.architecture
-    if len(architecture.connections) < _DEEP or simulator.n_bytes(kets=True) > 8 * CHUNK_BYTES:
+    if len(architecture.connections) < _DEEP or simulator.cost(kets=True).n_bytes > 8 * CHUNK_BYTES:
         return False
     kets = random_states(
         _N_TEST_STATES, architecture.widths[0], False, 0, levels=architecture.levels

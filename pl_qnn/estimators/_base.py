@@ -215,7 +215,7 @@ class Estimator(Described, BaseEstimator, ABC):
     def _objective(self, data: Data, runner: Runner) -> Objective:
         loss = self._loss(data, runner)
         weights = None if (data.weights == 1).all() else data.weights  # a BatchLoss takes none
-        return self.model_._objective(data.inputs, data.targets, weights, loss, runner)
+        return Objective.checked(self.model_, data.inputs, data.targets, weights, loss, runner)
 
     def _stochastic_optimizer(self) -> Any:
         return Adam(self._learning_rate()) if self.optimizer is None else self.optimizer

@@ -24,7 +24,7 @@ Case: TypeAlias = dict[str, Any]
 Figures: TypeAlias = dict[str, np.ndarray]
 
 
-class Run(NamedTuple):
+class Trial(NamedTuple):
     """One call of ``function(rng, **case)``, which returns arrays by name."""
 
     function: Callable[..., dict[str, Any]]
@@ -46,7 +46,7 @@ def sweep(
     Run ``i`` of every case starts from the same generator, so cases can be compared in pairs.
     """
     seeds = [(settings.seed, index) for index in range(settings._runs(n_runs))]
-    table = [[Run(function, case, seed) for seed in seeds] for case in cases]
+    table = [[Trial(function, case, seed) for seed in seeds] for case in cases]
     keys = [[run.key() for run in row] for row in table]
     outcomes = _finish(settings, dict(zip(_flat(keys), _flat(table), strict=True)))
     return [
@@ -65,7 +65,7 @@ def train_to_end(model: Any, X: Any, Y: Any, **options: Any) -> TrainingResult:
     return result
 
 
-def _finish(settings: Settings, runs: dict[str, Run]) -> dict[str, Figures]:
+def _finish(settings: Settings, runs: dict[str, Trial]) -> dict[str, Figures]:
     """The outcome of each run. This process keeps the cache: workers may not share its disk."""
     done = {key: numbers for key in runs if (numbers := _recall(settings, key)) is not None}
     jobs = [delayed(_perform)(key, run) for key, run in runs.items() if key not in done]
@@ -81,7 +81,7 @@ def _finish(settings: Settings, runs: dict[str, Run]) -> dict[str, Figures]:
     return done
 
 
-def _perform(key: str, run: Run) -> tuple[str, Figures]:
+def _perform(key: str, run: Trial) -> tuple[str, Figures]:
     with _thread_pools().limit(limits=1):  # threads in BLAS can change the last bit of a sum
         numbers = run.function(np.random.default_rng(run.seed), **run.case)
     return key, {name: np.asarray(value) for name, value in numbers.items()}

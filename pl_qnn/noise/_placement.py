@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import Operation, StatePrepBase
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operation, Operator, StatePrepBase
 
 from pl_qnn.circuits import COUPLINGS, PREPARATIONS, decompose_once, merge_couplings, rebind
 from pl_qnn.noise._answers import KeptAnswers
@@ -16,7 +17,7 @@ from pl_qnn.states import random_states, random_unitary
 
 
 class Noiseless(Operation):
-    """Gates that a noise model does not see: our bookkeeping, or gates that have their noise."""
+    """Gates that a noise model does not see, because they are only our own bookkeeping."""
 
     num_params = 0
 
@@ -41,8 +42,16 @@ def without_readout_noise(measurement: Any) -> Any:
 class NoisyGate(NamedTuple):
     """A gate, and the operations that replace it: the gate itself and its noise, in order."""
 
-    gate: Any
-    operations: list[Any]
+    gate: Operator
+    operations: list[Operator]
+    is_met: bool = False  # whether it meets a condition of the model, which may add no noise to it
+
+
+class ReadoutGroup(NamedTuple):
+    """Measurements that one circuit can serve, by their positions, and their readout noise."""
+
+    positions: list[int]
+    noise: list[Operator]
 
 
 class NoisePlacement:
@@ -56,7 +65,6 @@ class NoisePlacement:
         self._functions = [partial(self._call, function) for _, function in self._entries]
         self._reads_out = [partial(_holds_for, condition) for condition, _ in self._entries]
         self.reads_numbers = self._conditions.read_numbers
-        self.n_matches = 0  # counts on, so that a caller can tell whether its own circuit had any
 
     def is_current(self) -> bool:
         """Whether the model still does what it did. Its functions may read a changed variable."""
@@ -75,17 +83,13 @@ class NoisePlacement:
                 placed += [self._with_noise(gate, met) for gate, met in self._expose(op)]
         return placed
 
-    def noisy(self, operations: Iterable[Any]) -> list[Any]:
-        """The same as one list of operations."""
-        return [op for placed in self.on_gates(operations) for op in placed.operations]
-
     @qml.QueuingManager.stop_recording()
-    def on_measurements(self, measurements: Sequence[Any]) -> list[tuple[list[int], list[Any]]]:
+    def on_measurements(self, measurements: Sequence[Any]) -> list[ReadoutGroup]:
         """Groups of measurements that one circuit can serve, each with its readout noise.
 
         As in PennyLane, that noise comes before the change to an observable's eigenbasis.
         """
-        groups: list[tuple[list[int], list[Any]]] = []
+        groups: list[ReadoutGroup] = []
         effects = []
         for index, measurement in enumerate(measurements):
             own = _reaching(self._readout_noise(measurement), measurement.wires)
@@ -101,14 +105,18 @@ class NoisePlacement:
                     noise += added
                     break
             else:
-                groups.append(([index], own))
+                groups.append(ReadoutGroup([index], own))
         return groups
 
-    def _readout_noise(self, measurement: Any) -> list[Any]:
+    def readout_conditions(self, measurement: MeasurementProcess) -> list[int]:
+        """The positions of the model's conditions that a measurement meets."""
         if hasattr(measurement, "_is_noiseless"):
             return []
         indices = range(len(self._model.model_map), len(self._entries))
-        met = (index for index in indices if self._answers.ask(self._reads_out[index], measurement))
+        return [i for i in indices if self._answers.ask(self._reads_out[i], measurement)]
+
+    def _readout_noise(self, measurement: MeasurementProcess) -> list[Operator]:
+        met = self.readout_conditions(measurement)
         return [op for index in met for op in self._noise(index, measurement)]
 
     def _expose(self, op: Any) -> list[tuple[Any, list[int]]]:
@@ -150,10 +158,9 @@ class NoisePlacement:
                 operations += noise
             else:
                 operations = [*noise[:at], *operations, *noise[at + 1 :]]
-        return NoisyGate(gate, operations)
+        return NoisyGate(gate, operations, bool(met))
 
     def _noise(self, index: int, subject: Any) -> list[Any]:
-        self.n_matches += 1
         return self._answers.ask(self._functions[index], subject)
 
     def _call(self, function: Callable[..., Any], subject: Any) -> list[Any]:

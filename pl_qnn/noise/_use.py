@@ -1,60 +1,62 @@
 """One call's use of a noise model: what is kept from earlier calls, and the one warning."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
 
 import pennylane as qml
+from pennylane.measurements import MeasurementProcess
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from pl_qnn._checks import warn
-from pl_qnn.noise._placement import Noiseless, NoisePlacement, NoisyGate, without_readout_noise
+from pl_qnn.circuits import recent_circuits
+from pl_qnn.noise._placement import NoisePlacement, NoisyGate, ReadoutGroup
 
-__all__ = [
-    "CircuitNoise",
-    "Noiseless",
-    "is_placed_by_runner",
-    "one_pass",
-    "refuse_noisy_qudits",
-    "with_noise",
-    "without_readout_noise",
-]
-
-T = TypeVar("T")
-_MODELS_KEPT = 8
-# By a model's id, which stays its own while its placement holds on to it.
-_kept: dict[int, tuple[NoisePlacement, WeakKeyDictionary[Any, Any]]] = {}
+_BYTES_OF_A_PLACEMENT = 2**20  # as a chip's model may take
 
 
-class CircuitNoise:
-    """A noise model, as one runner applies it."""
+class NotedPlacement:
+    """A placement that notes whether the noise model has met anything that it was shown."""
 
-    def __init__(self, noise_model: Any) -> None:
-        entry = _kept.pop(id(noise_model), None)
-        if entry is None or not entry[0].is_current():
-            entry = NoisePlacement(noise_model), WeakKeyDictionary()
-        _kept[id(noise_model)] = entry
-        for key in list(_kept)[:-_MODELS_KEPT]:
-            _kept.pop(key, None)
-        self.placement, self._made = entry
-        self.matched = False  # or warned of
-        self.is_recorded = False
-        self._open_passes = 0
+    def __init__(self, placement: NoisePlacement) -> None:
+        self.placement, self.matched = placement, False
 
-    def kept_for(self, owner: Any, make: Callable[[NoisePlacement], T]) -> T:
-        """What ``make`` prepares, kept while ``owner`` lives and the noise model stays the same."""
-        made = self._made.get(owner)
-        if made is None:
-            made = self._made[owner] = make(self.placement)
-        return made
-
-    def on_gates(self, operations: Iterable[Any]) -> list[NoisyGate]:
+    def on_gates(self, operations: Iterable[Operator]) -> list[NoisyGate]:
         """See :meth:`NoisePlacement.on_gates`."""
-        return self._noting_matches(self.placement.on_gates, operations)
+        placed = self.placement.on_gates(operations)
+        self.matched |= any(gate.is_met for gate in placed)
+        return placed
 
-    def on_measurements(self, measurements: Sequence[Any]) -> list[tuple[list[int], list[Any]]]:
+    def noisy(self, operations: Iterable[Operator]) -> list[Operator]:
+        """The gates and their noise as one list."""
+        return [op for placed in self.on_gates(operations) for op in placed.operations]
+
+    def on_measurements(self, measurements: Sequence[MeasurementProcess]) -> list[ReadoutGroup]:
         """See :meth:`NoisePlacement.on_measurements`."""
-        return self._noting_matches(self.placement.on_measurements, measurements)
+        self.matched |= any(map(self.placement.readout_conditions, measurements))
+        return self.placement.on_measurements(measurements)
+
+
+class _LatestPlacement:
+    """A noise model's entry in the cache. It holds the model, whose id thus stays its own."""
+
+    n_bytes = _BYTES_OF_A_PLACEMENT
+
+    def __init__(self, noise_model: qml.NoiseModel) -> None:
+        self.placement = NoisePlacement(noise_model)
+
+
+class CircuitNoise(NotedPlacement):
+    """A noise model as one public call applies it."""
+
+    def __init__(self, noise_model: qml.NoiseModel) -> None:
+        latest = recent_circuits.get(id(noise_model), partial(_LatestPlacement, noise_model))
+        if not latest.placement.is_current():
+            latest.placement = NoisePlacement(noise_model)
+        super().__init__(latest.placement)
+        self._open_passes = 0
 
     @contextmanager
     def one_pass(self) -> Iterator[None]:
@@ -72,37 +74,10 @@ class CircuitNoise:
                 "count from 0, a layer measures qml.expval, and a dissipative network qml.probs."
             )
 
-    def _noting_matches(self, place: Callable[[Any], T], subjects: Any) -> T:
-        before = self.placement.n_matches
-        placed = place(subjects)
-        self.matched |= self.placement.n_matches > before
-        return placed
 
-
-def one_pass(runner: Any) -> AbstractContextManager[None]:
-    """:meth:`CircuitNoise.one_pass` for any runner. One that only counts circuits does not warn."""
-    return nullcontext() if runner.noise is None or runner.dry else runner.noise.one_pass()
-
-
-def is_placed_by_runner(runner: Any) -> bool:
-    """Whether the runner must get gates without their noise, to fold them or to record that noise.
-
-    Otherwise a model places the noise itself, so that its gradient can follow it.
-    """
-    return bool(runner.backend.mitigation or runner.noise.is_recorded)
-
-
-def refuse_noisy_qudits(runner: Any, levels: int) -> None:
-    """Noise is placed, and simulated, on qubits only."""
-    if runner.noise is not None and levels != 2:
-        units = "qutrits" if levels == 3 else "qudits"
-        raise ValueError(
-            f"A noise_model acts on qubits, and this network has {units} (levels={levels}). "
-            "Run it without the noise_model."
-        )
-
-
-def with_noise(tape: Any, noise_model: Any) -> tuple[Any, Any]:
+def with_noise(
+    tape: QuantumScript, noise_model: qml.NoiseModel
+) -> tuple[Sequence[QuantumScript], Callable[[Any], Any]]:
     """A QNode transform like ``qml.add_noise`` with the rules of :class:`NoisePlacement`."""
     noise = CircuitNoise(noise_model)
     tapes, stack = [tape], lambda results: results[0]
@@ -112,7 +87,7 @@ def with_noise(tape: Any, noise_model: Any) -> tuple[Any, Any]:
         placed = [noise.on_gates(each.operations) for each in tapes]
         noise.matched |= any(meets(m) for meets in noise_model.meas_map for m in tape.measurements)
     tapes = [
-        each.copy(operations=[op for _, operations in gates for op in operations])
+        each.copy(operations=[op for gate in gates for op in gate.operations])
         for each, gates in zip(tapes, placed, strict=True)
     ]
     readout = qml.NoiseModel({}, meas_map=noise_model.meas_map, **noise_model.metadata)

@@ -9,9 +9,7 @@ from autograd.tracer import isbox
 
 from pl_qnn._checks import RandomState, check_array
 from pl_qnn._memory import chunks
-from pl_qnn.backends import Method, Runner, choose_method
-from pl_qnn.qdnn._device_gradient import require_room_for_gradients
-from pl_qnn.qdnn._noisy import require_room_for_noise
+from pl_qnn.backends import Runner
 from pl_qnn.training import CROSS_ENTROPY, SQUARED_ERROR, Loss, Model
 
 
@@ -73,20 +71,8 @@ class Feedforward(Model):
         """About what a sample holds on to between the two passes."""
         return 32 * (self.n_inputs + self.n_outputs)
 
-    @property
-    def _n_wires(self) -> int:
-        """The wires of the widest circuit."""
-        return 0
-
-    def _method(self, runner: Runner) -> Method:
-        return choose_method(runner, unitary=True)
-
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
-        n_wires = self._n_wires
-        require_room_for_noise(runner, n_wires, gradients)
-        runner.require_wires(n_wires)
-        if gradients:
-            require_room_for_gradients(runner, n_wires)
+        """A classical layer needs no more room than its parameters have."""
 
     def _chunks(self, inputs: np.ndarray) -> list[slice]:
         return list(chunks(len(inputs), self._bytes_per_sample))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from pl_qnn.simulators import require_kets
+from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.templates import DataReuploading, QDNNAnsatz, QDNNEncoder
 from pl_qnn.tracing import ARGUMENTS, QuantumFunction, check_function, function_name, probe_function
 
@@ -52,7 +52,9 @@ def check_fit(function: QuantumFunction, weights: np.ndarray) -> None:
     if template is None:
         return
     if template is qml.AmplitudeEmbedding:
-        require_kets(n_wires, 1)
+        require_memory(
+            COMPLEX_BYTES * 2**n_wires, f"A ket of {n_wires} qubits", "Use fewer qubits."
+        )
     arguments = function.arguments(np.eye(1, function.n_inputs or 0)[0], weights)
     try:
         with qml.QueuingManager.stop_recording():

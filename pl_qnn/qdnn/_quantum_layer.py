@@ -11,9 +11,17 @@ from pennylane.operation import Operator
 
 from pl_qnn._checks import RandomState, check_integer, check_random_state, read_only, warn
 from pl_qnn._errors import NotFinite, require_finite
-from pl_qnn._memory import COMPLEX_BYTES, require_memory
+from pl_qnn._memory import require_memory
 from pl_qnn.backends import Runner
+from pl_qnn.execution import (
+    LIGHTNING_FROM_WIRES,
+    TracedTask,
+    executor_for,
+    require_room,
+    run_traced,
+)
 from pl_qnn.qdnn._layer import Layer
+from pl_qnn.qdnn._layer_chain import LayerChain
 from pl_qnn.qdnn._layer_functions import (
     ROLES,
     check_fit,
@@ -25,7 +33,6 @@ from pl_qnn.qdnn._layer_functions import (
     template_of,
     with_fixed_seed,
 )
-from pl_qnn.qdnn._layer_tracer import LayerTracer
 from pl_qnn.qdnn._observables import (
     check_observables,
     count_terms,
@@ -33,14 +40,17 @@ from pl_qnn.qdnn._observables import (
     restore_observable,
 )
 from pl_qnn.qdnn._qnode import apply_in_qnode, check_tensor
-from pl_qnn.simulators import beats_lightning
 from pl_qnn.storage import register
+from pl_qnn.symbolic import Numbers
 from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
 from pl_qnn.tracing import check_function, function_name, probe_function
 from pl_qnn.training import Arrays, PullBack, Reads
 
 _DEFAULTS = {"encoder": QDNNEncoder, "ansatz": QDNNAnsatz}
 _DEFAULT_DEPTH = 2
+_WIDEST_KET = (
+    17  # qubits that count towards a chunk, so that it has rows for the simulator's blocks
+)
 _BYTES_PER_GATE = 1000  # a PennyLane operation; each input and each weight makes about one
 
 
@@ -134,9 +144,9 @@ class QuantumLayer(Layer):
         rng = check_random_state(random_state)
         weights = rng.uniform(-np.pi, np.pi, shape)
         given[trained] = with_fixed_seed(given[trained], rng)
-        self._parameters = [read_only(weights)] + bool(bias) * [
-            read_only(np.zeros(self._n_outputs))
-        ]
+        self._parameters = [read_only(weights)]
+        if bias:
+            self._parameters.append(read_only(np.zeros(self._n_outputs)))
         self._unseeded = random_state is None
         functions = [
             quantum_function(role, function, self._n_qubits, self._n_inputs, shape)
@@ -144,7 +154,8 @@ class QuantumLayer(Layer):
         ]
         for function in functions:
             check_fit(function, weights)
-        self._engine = LayerTracer(functions, self._observables, self._n_qubits)
+        with qml.QueuingManager.stop_recording():
+            self._chain = LayerChain(functions, [qml.expval(each) for each in self._observables])
 
     @property
     def n_qubits(self) -> int:
@@ -189,14 +200,14 @@ class QuantumLayer(Layer):
         0: ──RX─╭●─╭X──RZ──RX─┤  <Z>
         1: ──RX─╰X─╰●──RZ──RX─┤  <Z>
         """
-        if device is None and beats_lightning(self._n_qubits, n_samples=1):
+        if device is None and self._n_qubits < LIGHTNING_FROM_WIRES:
             device = "qnn.batch"
         return Runner(device, shots, random_state).qnode(self._apply, self._n_qubits, **options)
 
     def _apply(self, inputs: Any, weights: Any) -> list[Any]:
         inputs = check_tensor("inputs", inputs, (self._n_inputs,))
         weights = check_tensor("weights", weights, self._parameters[0].shape)
-        for function in self._engine.functions:
+        for function in self._chain.functions:
             apply_in_qnode(function, inputs, weights)
         return [qml.expval(observable) for observable in self._observables]
 
@@ -226,28 +237,30 @@ class QuantumLayer(Layer):
 
     @cached_property
     def _bytes_per_sample(self) -> int:
-        # An encoder that prepares a ket makes a whole state of each row, and a user's may. The cap
-        # leaves a chunk enough samples to fill the simulator's blocks.
-        is_ket = template_of(next(iter(self._given.values()))) in (
-            None,
-            qml.AmplitudeEmbedding,
-        )
-        ket_bytes = is_ket * COMPLEX_BYTES * 2 ** min(self._n_qubits, 17)
-        angle_bytes = ("circuit" in self._given) * 8 * self._parameters[0].size
-        return super()._bytes_per_sample + ket_bytes + angle_bytes
+        circuit, functions = self._chain.typical_circuit, self._chain.functions
+        if circuit is None or not circuit.gates:  # an encoder may make a whole ket of each row
+            may_be_ket = template_of(functions[0].function) in (None, qml.AmplitudeEmbedding)
+            n_numbers = 2 * 2 ** min(self._n_qubits, _WIDEST_KET) if may_be_ket else 0
+        else:
+            n_numbers = min(circuit.n_by_row, 2 * 2**_WIDEST_KET)
+        n_angles = self._parameters[0].size if "circuit" in self._given else 0
+        return super()._bytes_per_sample + 8 * (n_numbers + n_angles)
 
-    @property
-    def _n_wires(self) -> int:
-        return self._n_qubits
+    def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
+        runner.require_wires(self._n_qubits)
+        if (circuit := self._chain.typical_circuit) is not None and circuit.gates:
+            require_room(executor_for(runner, unitary=True), circuit, len(inputs), gradients)
 
     def _vjp(
         self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
         (weights, *bias), roles = parameters, list(self._given)
-        expectations, back = self._engine.run(inputs, weights, runner)
+        task = TracedTask(self._chain, Numbers(inputs, weights.ravel()))
+        (expectations,), back = run_traced([task], executor_for(runner, unitary=True))
 
         def pull_back(cotangent: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
-            d_inputs, d_weights = back(cotangent, with_inputs)
+            ((d_inputs, d_flat),) = back([cotangent], with_inputs)
+            d_weights = d_flat.reshape(weights.shape)
             if with_inputs:
                 require_finite(d_inputs, f"The gradient of the {roles[0]}")
             if not np.isfinite(d_weights).all():
@@ -259,7 +272,7 @@ class QuantumLayer(Layer):
     def _probe(self) -> dict[str, Any]:
         return {
             function.role: probe_function(function)
-            for function in self._engine.functions
+            for function in self._chain.functions
             if needs_probe(self._given[function.role])
         }
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from pl_qnn._errors import BadRow, require_finite
 from pl_qnn.backends import Runner
-from pl_qnn.noise import one_pass
 from pl_qnn.qdnn._feedforward import Feedforward
 from pl_qnn.storage import register
 from pl_qnn.training import Arrays, PullBack, Reads
@@ -73,15 +72,15 @@ class QDNN(Feedforward):
     def _bytes_per_sample(self) -> int:
         return sum(layer._bytes_per_sample for layer in self._layers)
 
-    @property
-    def _n_wires(self) -> int:
-        return max(layer._n_wires for layer in self._layers)
+    def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
+        for layer in self._layers:
+            layer._require_room(inputs, runner, gradients)
 
     def _vjp(
         self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
         pull_backs = []
-        with one_pass(runner):  # a noise model may name only a later layer's gates
+        with runner.one_pass():  # a noise model may name only a later layer's gates
             for index, (layer, span) in enumerate(zip(self._layers, self._spans, strict=True)):
                 inputs, back = _in_layer(index, layer._vjp, inputs, parameters[span], runner, reads)
                 _in_layer(index, require_finite, inputs, "A layer's output")

@@ -15,6 +15,7 @@ from pl_qnn.states._algebra import (
     spectrum,
     unitary_with_columns,
 )
+from pl_qnn.states._bases import duals, from_traces, reflections, to_traces, tomography_kets, words
 from pl_qnn.states._fidelity import fidelities, fidelity, fidelity_and_gradient
 from pl_qnn.states._random import random_states, random_unitary
 from pl_qnn.states._validation import (

@@ -24,7 +24,7 @@ import numpy as np
 
 from pl_qnn.storage._probes import difference, sketch
 
-SIMULATORS = ("default.qubit", "default.mixed", "lightning.qubit", "qnn.batch")
+SIMULATOR_NAMES = ("default.qubit", "default.mixed", "lightning.qubit", "qnn.batch")
 
 _BIT_GENERATORS = {
     kind.__name__: kind
@@ -140,7 +140,7 @@ class Encoder:
     def encode(self, value: Any, role: str = "") -> Any:
         """Return JSON for ``value``. ``role`` is the key under which it was found."""
         if role == "device":  # only a built-in simulator's name is ever written
-            kept = value is None or (isinstance(value, str) and value in SIMULATORS)
+            kept = value is None or (isinstance(value, str) and value in SIMULATOR_NAMES)
             return {"device": value if kept else "other"}
         if isinstance(value, np.generic):
             value = value.item()
@@ -271,11 +271,11 @@ class Decoder:
     def _device(self, saved: str | None) -> Any:
         if self.device is not None:
             return self.device
-        if saved is None or saved in SIMULATORS:
+        if saved is None or saved in SIMULATOR_NAMES:
             return saved
         raise Unfit(
             "was saved with a device that files do not keep. Give it again, as in "
-            f"qnn.load(path, device=my_device), or name a simulator: {', '.join(SIMULATORS)}."
+            f"qnn.load(path, device=my_device), or name a simulator: {', '.join(SIMULATOR_NAMES)}."
         )
 
 

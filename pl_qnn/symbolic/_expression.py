@@ -23,6 +23,14 @@ class Numbers(NamedTuple):
     by_row: Any  # (n, k): each row has its own
     shared: np.ndarray  # (m,): the same for all rows
 
+    def of(self, by_row: bool) -> np.ndarray:
+        """The numbers of one of the two kinds."""
+        return self.by_row if by_row else self.shared
+
+    def zeros(self) -> "Numbers":
+        """A gradient of zero by these numbers."""
+        return Numbers(np.zeros(self.by_row.shape), np.zeros(self.shared.shape))
+
 
 class _Places:
     """Rows of a table, to read from and to add to. A row may be named several times."""
@@ -215,8 +223,10 @@ def _stages(
             depths[node] = 1 + max(depths.get(operand, 0) for operand in operands)
             kinds = tuple(graph.kinds[operand] for operand in operands)
             groups[depths[node], function, kinds, graph.kinds[node] & BY_ROW].append(node)
-    stages: tuple[list[_Stage], list[_Stage]] = [], []
+    shared_stages: list[_Stage] = []
+    row_stages: list[_Stage] = []
     for (_, function, kinds, by_row), nodes in sorted(groups.items()):
         places = rows[[graph.calls[node].operands for node in nodes]].T
-        stages[by_row].append(_Stage(function, rows[nodes], list(map(_Places, places, kinds))))
-    return stages
+        stage = _Stage(function, rows[nodes], list(map(_Places, places, kinds)))
+        (row_stages if by_row else shared_stages).append(stage)
+    return shared_stages, row_stages

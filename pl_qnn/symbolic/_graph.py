@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from scipy import special
 
-# What a node depends on, as bits. A constant has neither.
-BY_ROW, TRAINED = 1, 2
+# What a node depends on, as bits. A constant has none.
+BY_ROW, TRAINED, HELD = 1, 2, 4
 
 TESTS = {
     *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
@@ -45,14 +45,17 @@ class Application(NamedTuple):
 class Graph:
     """Numbered nodes: a row's numbers, the shared numbers, and then constants and calls.
 
-    ``trained`` marks those of the row's numbers that depend on the weights.
+    ``trained`` marks those of the row's numbers that depend on the weights, and ``held`` those of
+    the shared ones whose gradient is never wanted.
     """
 
-    def __init__(self, row: np.ndarray, shared: np.ndarray, trained: Any = False) -> None:
+    def __init__(
+        self, row: np.ndarray, shared: np.ndarray, trained: Any = False, held: Any = False
+    ) -> None:
         self.n_by_row, self.n_shared = len(row), len(shared)
         self.values: list[float] = [*row.tolist(), *shared.tolist()]
         self.kinds: list[int] = np.full(len(row), BY_ROW + TRAINED * trained).tolist()
-        self.kinds += [TRAINED] * len(shared)
+        self.kinds += np.full(len(shared), np.where(held, HELD, TRAINED)).tolist()
         self.calls: dict[int, Application] = {}
         self.conditions: list[int] = []  # the nodes on whose truth the function branched
         self.spoiled = ""

@@ -40,6 +40,7 @@ class ShallowPerceptron(Operation):
     num_params = 1
     ndim_params = (1,)
     grad_method = None
+    _has_linear_angles = True
 
     def __init__(self, weights: Any, wires: Any, n_outputs: int = 1, rotated: Any = None) -> None:
         wires = qml.wires.Wires(wires)

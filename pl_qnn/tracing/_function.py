@@ -15,25 +15,27 @@ from pl_qnn.circuits import Gate, Parameter, count_axes, reusable, takes_complex
 OUTSIDE_DOMAIN = (ValueError, LookupError, AssertionError)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class QuantumFunction:
-    """A user's function of one row of inputs, of weights, or of both, and then of ``wires``.
-
-    ``rewrite``, if given, changes the list of operations that the function applies.
-    """
+    """A user's function of one row of inputs, of weights, or of both, and then of ``wires``."""
 
     role: str  # the name of the argument that it was given as, such as "encoder"
     function: Callable[..., Any]
     n_wires: int
     n_inputs: int | None = None
     weight_shape: tuple[int, ...] | None = None
-    rewrite: Callable[[list[Operator]], list[Operator]] | None = None
+    trained_inputs: np.ndarray | bool = False  # a mask of the inputs that depend on weights
 
     @property
     def is_template(self) -> bool:
         """Whether it is a class of PennyLane's or ours, which reads no variable of the user's."""
         is_class = isinstance(self.function, type)
         return is_class and self.function.__module__.startswith(("pennylane.", "pl_qnn."))
+
+    @property
+    def is_quick_to_call(self) -> bool:
+        """Whether calling it for each row is no cause for a warning."""
+        return self.function is qml.BasisEmbedding
 
     def arguments(self, row: Any, weights: Any) -> list[Any]:
         """Those of a row and of flat weights that the function takes, as copies."""
@@ -66,13 +68,14 @@ class QuantumFunction:
                 )
         operations = [op for op in queue.queue if not isinstance(op, qml.Snapshot)]
         with np.errstate(all="ignore"):
-            return list(reusable(self.rewrite(operations) if self.rewrite else operations))
+            return list(reusable(operations))
 
     def gates(self, row: np.ndarray, weights: np.ndarray) -> list[Gate]:
         """The gates for plain numbers. Any of their parameters may depend on those, so is open."""
         operations = self.operations(row, weights)
         self.require_unbatched(operations)
-        kind = self.n_inputs is not None, self.weight_shape is not None
+        trained = self.weight_shape is not None or bool(np.any(self.trained_inputs))
+        kind = self.n_inputs is not None, trained
         return [
             Gate(op, tuple(_parameter(op, data, *kind) for data in op.data)) for op in operations
         ]
@@ -88,8 +91,9 @@ class QuantumFunction:
                 )
 
     def _describe_arguments(self) -> str:
-        parts = [f"one row of inputs of shape ({self.n_inputs},)"] * (self.n_inputs is not None)
-        parts += [f"weights of shape {self.weight_shape}"] * (self.weight_shape is not None)
+        parts = [] if self.n_inputs is None else [f"one row of inputs of shape ({self.n_inputs},)"]
+        if self.weight_shape is not None:
+            parts.append(f"weights of shape {self.weight_shape}")
         return f"The {self.role} gets {', '.join(parts)} and {self.n_wires} wires"
 
 

@@ -1,6 +1,7 @@
 """Running a quantum function on symbols, to learn at once what it does with many rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from pl_qnn.circuits import Circuit, holds_same, nodes_in, symbolic_gate
 from pl_qnn.storage import probe_numbers, probe_rows
 from pl_qnn.symbolic import Expression, Graph, Numbers, Untraceable, symbols
-from pl_qnn.tracing._function import QuantumFunction
+from pl_qnn.tracing._function import OUTSIDE_DOMAIN, QuantumFunction
 
 _SMALL_STEP = 1e-4  # beyond the tolerance of np.allclose, and harmless when squared
 
@@ -27,11 +28,8 @@ class Trace:
         graph, self.circuit, outputs = _record(function, *self._point)
         self._graph, self._record = graph, (graph.outline, self.circuit.key, outputs)
         self.numbers = Expression(graph, *outputs)
-        nodes = np.split(np.arange(graph.n_by_row + graph.n_shared), [graph.n_by_row])
         self._conditions = Expression(graph, graph.conditions) if graph.conditions else None
         self._outcomes = np.array(graph.values)[graph.conditions]
-        reached = graph.sources_of(graph.conditions)
-        self._is_tested = [bool(reached[each].any()) for each in nodes]
 
         self._check(inputs[0], weights, expected)
         rows, others = probe_rows(inputs.shape[1]), probe_rows(len(weights))
@@ -66,25 +64,28 @@ class Trace:
         first = outcomes[np.arange(len(agree)), np.argmin(agree, axis=1)]
         return agree.all(axis=1), np.isnan(first)
 
-    def special_values(self, arguments: Numbers, side: int) -> Any:
-        """A mask of the inputs (``side`` 0) or weights (1) that have a special value.
+    def special_values(self, arguments: Numbers) -> Numbers:
+        """Masks of the inputs and of the weights that have a special value.
 
         At a zero angle a function may leave out a gate. It is then smooth although its trace is
         not: the trace fits that very value, and none to either side of it.
         """
-        if self._conditions is None or not self._is_tested[side]:
-            return False
-        changed = [
-            self._conditions(moved_slightly(arguments, side, sign)).by_row != self._outcomes
-            for sign in (1, -1)
-        ]
-        rows = changed[0].any(axis=1) & changed[1].any(axis=1)
-        if not rows.any():
-            return False
+        inputs, weights = arguments
+        rows, read = self._fits_only_here(lambda sign: Numbers(_beside(inputs, sign), weights))
+        _, read_too = self._fits_only_here(lambda sign: Numbers(inputs, _beside(weights, sign)))
+        n_inputs = self._graph.n_by_row
+        return Numbers(np.outer(rows, read[:n_inputs]), read_too[n_inputs:])
+
+    def _fits_only_here(self, moved: Callable[[int], Numbers]) -> tuple[np.ndarray, np.ndarray]:
+        """Masks of the rows that fit to neither side, and of the arguments that decide that."""
+        assert self._conditions is not None
         graph = self._graph
-        conditions = np.compress((changed[0] | changed[1])[rows].any(axis=0), graph.conditions)
-        reached = graph.sources_of(conditions)[: graph.n_by_row + graph.n_shared]
-        return reached[graph.n_by_row :] if side else np.outer(rows, reached[: graph.n_by_row])
+        above, below = (self._conditions(moved(sign)).by_row != self._outcomes for sign in (1, -1))
+        rows = above.any(axis=1) & below.any(axis=1)
+        conditions = np.compress((above | below)[rows].any(axis=0), graph.conditions)
+        n_arguments = graph.n_by_row + graph.n_shared
+        read = graph.sources_of(conditions) if rows.any() else np.zeros(n_arguments, dtype=bool)
+        return rows, read[:n_arguments]
 
     def _check(self, row: np.ndarray, weights: np.ndarray, expected: Sequence[Any] | None) -> None:
         by_row, shared = self.numbers(Numbers(row[None], weights))
@@ -99,7 +100,7 @@ def _record(
     function: QuantumFunction, row: np.ndarray, weights: np.ndarray
 ) -> tuple[Graph, Circuit, tuple[list[int], list[int]]]:
     """Call the function on symbols: its arithmetic, its gates, and the nodes that those read."""
-    graph = Graph(row, weights)
+    graph = Graph(row, weights, function.trained_inputs)
     nodes = np.split(np.arange(len(graph.values)), [len(row)])
     with graph.recording():
         operations = function.operations(*(symbols(graph, each) for each in nodes))
@@ -108,11 +109,24 @@ def _record(
     return graph, circuit, outputs
 
 
-def moved_slightly(arguments: Numbers, side: int, steps: Any) -> Numbers:
-    """The inputs (``side`` 0) or the weights (1), moved away from zero by unequal small steps."""
-    array = arguments[side]
-    moved = array + steps * np.copysign(_SMALL_STEP * (1 + probe_numbers(array.shape[-1])), array)
-    return Numbers(arguments.by_row, moved) if side else Numbers(moved, arguments.shared)
+def slopes_by_limits(
+    values: np.ndarray,
+    slopes: np.ndarray,
+    special: np.ndarray | bool,
+    slopes_at: Callable[[np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """``slopes``, with the limit from both sides where they are NaN or the value is ``special``."""
+    unknown = np.isnan(slopes) | special
+    if unknown.any():
+        with suppress(*OUTSIDE_DOMAIN):
+            above, below = (slopes_at(_beside(values, sign * unknown)) for sign in (1, -1))
+            return np.where(unknown, (above + below) / 2, slopes)
+    return slopes
+
+
+def _beside(values: np.ndarray, steps: np.ndarray | int) -> np.ndarray:
+    """The values, moved away from zero by this many small steps, whose lengths all differ."""
+    return values + steps * np.copysign(_SMALL_STEP * (1 + probe_numbers(values.shape[-1])), values)
 
 
 def _if_possible(function: QuantumFunction, row: np.ndarray, weights: np.ndarray) -> Any:

@@ -4,10 +4,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-import pennylane as qml
 
 from pl_qnn._checks import warn
 from pl_qnn._dynamo import not_compiled
@@ -25,14 +24,15 @@ class Group(NamedTuple):
     """Rows to which a function applies the same gates.
 
     ``pull_back(gradient, with_inputs)`` takes a gradient by ``numbers`` to the rows' inputs and the
-    weights. It is NaN where it cannot be found, and is not to be trusted at ``special_values``.
+    weights. It is NaN where it cannot be found. If the function branches, ``special_values()``
+    gives masks of the inputs and weights at which it is not to be trusted.
     """
 
-    rows: Any  # their indices, or a slice
+    rows: np.ndarray | slice
     circuit: Circuit
     numbers: Numbers
     pull_back: Callable[[Numbers, bool], Numbers]
-    special_values: Callable[[int], Any] = lambda side: False
+    special_values: Callable[[], Numbers] | None = None
 
 
 class Tracer:
@@ -50,7 +50,7 @@ class Tracer:
         self._traces: tuple[Trace, ...] = ()  # replaced, never changed, for other threads' sake
         self._checked_in = self._era
         self._obstacle = ""  # why no further trace is tried
-        self._warns = function.function is not qml.BasisEmbedding  # which is quick to call
+        self._warns = not function.is_quick_to_call
 
     def groups(self, inputs: np.ndarray, weights: np.ndarray) -> list[Group]:
         """Groups that hold each row once, in the order of their first rows. ``weights`` are flat.
@@ -64,7 +64,7 @@ class Tracer:
         arguments, traces = Numbers(inputs, weights), self._traces
         if traces and not traces[0].branches and not traces[0].numbers.may_fail:
             return [self._traced(traces[0], arguments, slice(None), traces[0].numbers(arguments))]
-        return sorted(self._sort(arguments), key=lambda group: group.rows[0])
+        return sorted(self._sort(arguments), key=lambda group: group.rows[0])  # type: ignore[index]
 
     def _sort(self, arguments: Numbers) -> Iterator[Group]:
         inputs, weights = arguments
@@ -115,11 +115,12 @@ class Tracer:
                 "NumPy's functions, such as np.sin, np.clip and np.where, keep it fast."
             )
 
-    def _traced(self, trace: Trace, arguments: Numbers, rows: Any, numbers: Numbers) -> Group:
+    def _traced(
+        self, trace: Trace, arguments: Numbers, rows: np.ndarray | slice, numbers: Numbers
+    ) -> Group:
         pull_back = partial(trace.numbers.pull_back, arguments)
-        group = Group(
-            rows, trace.circuit, numbers, pull_back, partial(trace.special_values, arguments)
-        )
+        special = partial(trace.special_values, arguments) if trace.branches else None
+        group = Group(rows, trace.circuit, numbers, pull_back, special)
         self._require_unit_kets(group, arguments)
         return group
 
@@ -210,7 +211,7 @@ class Tracer:
     def _require_unit_kets(self, group: Group, arguments: Numbers) -> None:
         """``qml.StatePrep`` checks no norm, and its results would be silently scaled."""
         for parameter, slot in group.circuit.kets:
-            kets = np.atleast_2d(group.numbers[not parameter.by_row][..., slot])
+            kets = np.atleast_2d(group.numbers.of(parameter.by_row)[..., slot])
             norms = np.linalg.norm(kets, axis=1)
             if (wrong := abs(norms - 1) > _NORM_TOLERANCE).any():
                 row = np.argmax(wrong)

@@ -19,10 +19,11 @@ from pl_qnn.training._losses import (
     probe_loss,
 )
 from pl_qnn.training._model import Model, PullBack
-from pl_qnn.training._objective import Arrays, Evaluation, Objective, Samples
+from pl_qnn.training._objective import Objective
 from pl_qnn.training._optimizer import Optimizer
 from pl_qnn.training._resources import Resources, resources
 from pl_qnn.training._result import StopReason, TrainingResult
+from pl_qnn.training._samples import Arrays, Evaluate, Evaluation, Samples
 from pl_qnn.training._spsa import SPSA
 from pl_qnn.training._steepest_descent import SteepestDescent
 from pl_qnn.training._train import check_model, train, value_and_grad

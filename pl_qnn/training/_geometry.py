@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pl_qnn.training._exponential import rotate
-from pl_qnn.training._objective import Arrays
+from pl_qnn.training._samples import Arrays
 
 
 class _Block(NamedTuple):

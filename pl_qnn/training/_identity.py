@@ -10,8 +10,9 @@ from pl_qnn.backends import NoiseRecorder
 from pl_qnn.storage import difference, fingerprint, outline, probe_numbers
 from pl_qnn.training._losses import probe_loss
 from pl_qnn.training._model import Model
-from pl_qnn.training._objective import Objective, Samples
+from pl_qnn.training._objective import Objective
 from pl_qnn.training._optimizer import Optimizer, Problem
+from pl_qnn.training._samples import Samples
 
 
 def identify(
@@ -97,7 +98,7 @@ def _identify_noise(objective: Objective) -> Any:
     recorder = NoiseRecorder(runner.backend, runner.shots)
     sample = objective.samples.part(slice(1))
     with suppress(BadRow):
-        model._objective_for(sample, objective.loss, recorder).evaluate(probes, None, False)
+        Objective(model, sample, objective.loss, recorder).evaluate(probes, None, False)
     wires, actions = zip(*recorder.channels, strict=True) if recorder.channels else ((), ())
     numbers = np.concatenate([[], *actions], axis=None)
     return [" ".join(wires), outline(numbers)]

@@ -1,21 +1,20 @@
-"""What a model family gives the rest of the package. All of it stands on ``_vjp``."""
+"""What a model family gives the rest of the package."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from threading import Lock
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from pl_qnn._checks import RandomState, check_array, check_option
 from pl_qnn._errors import on_rows
-from pl_qnn.backends import Method, Runner
+from pl_qnn.backends import Runner
+from pl_qnn.execution import sweeps
 from pl_qnn.storage import Described
-from pl_qnn.training._losses import Loss, Reads, check_loss
-from pl_qnn.training._objective import Arrays, BatchObjective, Objective, Samples
-
-if TYPE_CHECKING:
-    from pl_qnn.training._result import TrainingResult
+from pl_qnn.training._losses import Loss, Reads
+from pl_qnn.training._result import TrainingResult
+from pl_qnn.training._samples import Arrays, Evaluate, Samples
 
 # (the outputs' gradient, whether the inputs' is wanted) -> (the inputs' or None, the parameters')
 PullBack: TypeAlias = Callable[[np.ndarray, bool], tuple[Any, Arrays]]
@@ -150,9 +149,9 @@ class Model(Described, ABC):
     def _check_targets(self, Y: Any, loss: Loss, single: bool) -> np.ndarray:
         """The user's targets as this loss takes them."""
 
-    @abstractmethod
-    def _method(self, runner: Runner) -> Method:
-        """How the model runs there, by :func:`choose_method`."""
+    def _sweeps(self, runner: Runner) -> bool:
+        """Whether our own simulators find its gradient exactly, which is cheap to repeat."""
+        return sweeps(runner, unitary=self._default_loss.reads == "vectors")
 
     @abstractmethod
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
@@ -184,7 +183,7 @@ class Model(Described, ABC):
         chunks = self._chunks(inputs)
         if len(chunks) == 1:
             return self._vjp(inputs, parameters, runner, reads)
-        keep = keep and not self._method(runner).sweeps
+        keep = keep and not self._sweeps(runner)
 
         def forward(chunk: slice, keep: bool) -> tuple[np.ndarray, Any]:
             outputs, back = on_rows(chunk, self._vjp, inputs[chunk], parameters, runner, reads)
@@ -209,28 +208,9 @@ class Model(Described, ABC):
         self._require_room(inputs, runner, gradients=False)
         return self._vjp_in_chunks(inputs, self.parameters, runner, reads, keep=False)[0]
 
-    def _objective(self, X: Any, Y: Any, weights: Any, loss: Any, runner: Runner) -> Objective:
-        """Check the user's data and loss. Objectives that share a runner share its budget."""
-        loss = check_loss(loss, self._default_loss)
-        if loss.takes_batch and weights is not None:
-            raise ValueError(
-                "sample_weight cannot be used with a BatchLoss, which gives no loss per sample. "
-                "Weight the samples inside its function."
-            )
-        inputs, single = self._check_inputs(X)
-        samples = Samples.weighted(inputs, self._check_targets(Y, loss, single), weights)
-        self._require_room(inputs, runner, gradients=True)
-        return self._objective_for(samples, loss, runner)
-
-    def _objective_for(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
-        """The objective on checked samples."""
-        if loss.takes_batch:
-            return BatchObjective(self, samples, loss, runner)
-        return self._objective_on(samples, loss, runner)
-
-    def _objective_on(self, samples: Samples, loss: Loss, runner: Runner) -> Objective:
-        """The same for a loss with one value per sample, where a family may know a cheaper way."""
-        return Objective(self, samples, loss, runner)
+    def _cheaper_evaluation(self, samples: Samples, loss: Loss, runner: Runner) -> Evaluate | None:
+        """A way to a loss per sample that is cheaper than :meth:`_vjp`, if the family knows one."""
+        return None
 
     @abstractmethod
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -240,6 +220,6 @@ class Model(Described, ABC):
         """The factor that the papers' update rule puts on each parameter's gradient."""
         return [1.0] * len(self.parameters)
 
-    def _stall_advice(self, result: "TrainingResult") -> str | None:
+    def _stall_advice(self, result: TrainingResult) -> str | None:
         """What to warn of, if a run from this start ended by itself and got nowhere."""
         return None

@@ -1,84 +1,52 @@
 """A loss on fixed samples, as a function of a model's parameters."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 
-from pl_qnn._checks import check_array
 from pl_qnn._errors import NotFinite, on_rows, require_finite
 from pl_qnn.backends import Runner
-from pl_qnn.states import check_same_length
-from pl_qnn.training._losses import Loss
-
-if TYPE_CHECKING:
-    from pl_qnn.training._model import Model
-
-Arrays: TypeAlias = list[np.ndarray]
-Rows: TypeAlias = np.ndarray | None  # the samples of a mini-batch; None is all of them
-# A loss, and a function that gives its gradients. Circuits that only the gradients need wait for
-# that call, since on hardware they cost money.
-Evaluation: TypeAlias = tuple[float, Callable[[], Arrays]]
-
-
-class Samples(NamedTuple):
-    """Checked data. The loss is the sum of ``weights`` times each sample's loss."""
-
-    inputs: np.ndarray
-    targets: np.ndarray
-    weights: np.ndarray
-
-    @classmethod
-    def weighted(cls, inputs: np.ndarray, targets: np.ndarray, sample_weight: Any) -> "Samples":
-        """Pair checked inputs and targets with the user's weights, scaled to sum to 1."""
-        check_same_length("X", len(inputs), "Y", len(targets))
-        if sample_weight is None:
-            return cls(inputs, targets, np.full(len(inputs), 1 / len(inputs)))
-        weights = check_array("sample_weight", sample_weight, real=True)
-        if weights.shape != (len(inputs),):
-            raise ValueError(
-                f"sample_weight must have shape ({len(inputs)},); got {weights.shape}."
-            )
-        if (weights < 0).any():
-            row = int(np.argmax(weights < 0))
-            raise ValueError(f"sample_weight must not be negative; row {row} is {weights[row]}.")
-        if not weights.any():
-            raise ValueError("sample_weight must have a weight above zero; all are zero.")
-        return cls(inputs, targets, weights / weights.sum())
-
-    def select(self, rows: Rows) -> "Samples":
-        """A mini-batch, weighted so that its loss estimates the whole loss without bias."""
-        if rows is None:
-            return self
-        scale = len(self.weights) / len(rows)
-        return Samples(self.inputs[rows], self.targets[rows], self.weights[rows] * scale)
-
-    def part(self, chunk: slice) -> "Samples":
-        """A chunk, weighted so that the losses of all chunks add up to the whole loss."""
-        return Samples(self.inputs[chunk], self.targets[chunk], self.weights[chunk])
+from pl_qnn.training._losses import Loss, check_loss
+from pl_qnn.training._model import Model
+from pl_qnn.training._samples import Arrays, Evaluate, Evaluation, Rows, Samples
 
 
 class Objective:
-    """The model's ``_vjp`` followed by the loss, a chunk of samples at a time.
+    """A loss on fixed samples: the model's ``_vjp`` followed by the loss, a chunk at a time.
 
-    A family overrides :meth:`_evaluate` where it knows a cheaper way for some loss.
+    Where a model knows a cheaper way to some loss, that is taken instead.
     """
 
-    # If the gradient's circuits are those of the loss over again, how many times. It lets
-    # ``resources`` count them without making them.
-    probes_per_gradient: int | None = None
-
-    def __init__(self, model: "Model", samples: Samples, loss: Loss, runner: Runner) -> None:
+    def __init__(self, model: Model, samples: Samples, loss: Loss, runner: Runner) -> None:
         self.model, self.samples, self.loss, self.runner = model, samples, loss, runner
         self.exact = runner.shots is None  # so that two evaluations agree
+        self._evaluate: Evaluate = self._as_one_batch
+        if not loss.takes_batch:
+            self._evaluate = model._cheaper_evaluation(samples, loss, runner) or self._in_chunks
+
+    @classmethod
+    def checked(cls, model: Model, X: Any, Y: Any, weights: Any, loss: Any, runner: Runner) -> Self:
+        """From the user's data and loss. Objectives that share a runner share its budget."""
+        loss = check_loss(loss, model._default_loss)
+        if loss.takes_batch and weights is not None:
+            raise ValueError(
+                "sample_weight cannot be used with a BatchLoss, which gives no loss per sample. "
+                "Weight the samples inside its function."
+            )
+        inputs, single = model._check_inputs(X)
+        samples = Samples.weighted(inputs, model._check_targets(Y, loss, single), weights)
+        model._require_room(inputs, runner, gradients=True)
+        return cls(model, samples, loss, runner)
 
     def evaluate(self, parameters: Arrays, rows: Rows, with_gradient: bool = True) -> Evaluation:
         """The loss on some rows. ``with_gradient`` says whether its gradients may be asked for."""
         if rows is None:
             return self._evaluate(parameters, self.samples, with_gradient)
+        rows = np.sort(rows) if self.loss.takes_batch else rows
         return _among(rows, self._evaluate, parameters, self.samples.select(rows), with_gradient)
 
-    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+    def _in_chunks(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
         chunks = self.model._chunks(samples.inputs)
         if len(chunks) == 1:
             return self._evaluate_chunk(parameters, samples)
@@ -96,7 +64,7 @@ class Objective:
             total += value
             waiting += [part] * with_gradient
             del part
-            if self.model._method(self.runner).sweeps:
+            if self.model._sweeps(self.runner):
                 finish()  # waiting would keep every chunk's states
         return total, finish
 
@@ -112,14 +80,10 @@ class Objective:
 
         return float(weights @ values), gradients
 
-
-class BatchObjective(Objective):
-    """The same for a loss that takes all samples of a step together."""
-
-    def evaluate(self, parameters: Arrays, rows: Rows, with_gradient: bool = True) -> Evaluation:
-        return super().evaluate(parameters, None if rows is None else np.sort(rows), with_gradient)
-
-    def _evaluate(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
+    def _as_one_batch(
+        self, parameters: Arrays, samples: Samples, with_gradient: bool
+    ) -> Evaluation:
+        """For a loss that takes all samples of a step together."""
         outputs, pull_back = self.model._vjp_in_chunks(
             samples.inputs, parameters, self.runner, self.loss.reads, keep=with_gradient
         )

@@ -12,7 +12,8 @@ import numpy as np
 from pl_qnn._errors import NotFinite
 from pl_qnn.storage import Described, UsersCode, attempt, probe_numbers
 from pl_qnn.training._geometry import Geometry
-from pl_qnn.training._objective import Arrays, Objective, Rows
+from pl_qnn.training._objective import Objective
+from pl_qnn.training._samples import Arrays, Rows
 
 # What an optimizer carries from step to step. It starts empty, goes into checkpoints, and is
 # replaced rather than changed, so that an interrupted step leaves the last one whole.

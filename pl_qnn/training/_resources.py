@@ -7,6 +7,7 @@ from typing import Any
 from pl_qnn._checks import check_integer
 from pl_qnn.backends import CountingRunner
 from pl_qnn.training._loop import check_optimizer
+from pl_qnn.training._objective import Objective
 from pl_qnn.training._train import check_model
 
 
@@ -87,21 +88,15 @@ def resources(
     n_samples = check_integer("n_samples", n_samples)
     counter = CountingRunner(device, shots)
     X, Y = check_model(model)._stand_in_data(loss) if like is None else like
-    objective = model._objective(X, Y, None, loss, counter)
+    objective = Objective.checked(model, X, Y, None, loss, counter)
 
     _, gradients = objective.evaluate(model.parameters, None)
     evaluations = 1 + ((optimizer and optimizer._losses_per_step) or 0)
-    sizes = [1]  # of each stream of circuits, as multiples of what was counted
     if evaluations == 1:
-        if objective.probes_per_gradient is None:
-            gradients()
-        else:  # so many circuits, all like those of the loss, are not worth making
-            sizes.append(objective.probes_per_gradient)
+        gradients()
     counted = len(objective.samples.weights)
     costs = [
-        counter.cost(stream, ceil(stream.n_tapes * size * n_samples / counted))
-        for stream in counter.streams
-        for size in sizes
+        counter.cost(each, ceil(each.n_tapes * n_samples / counted)) for each in counter.streams
     ]
     gates, circuits, total_shots, jobs = (evaluations * sum(c[i] for c in costs) for i in range(4))
     return Resources(counter.wires, gates, circuits, total_shots, jobs, counter.two_qubit_gates)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.training._objective import Arrays, Rows
 from pl_qnn.training._optimizer import Memory
+from pl_qnn.training._samples import Arrays, Rows
 
 
 class Curve:

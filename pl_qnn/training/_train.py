@@ -9,8 +9,9 @@ from pl_qnn.backends import Runner
 from pl_qnn.training._checkpoint import CheckpointFile
 from pl_qnn.training._loop import optimise
 from pl_qnn.training._model import Model
-from pl_qnn.training._objective import Arrays, Objective
+from pl_qnn.training._objective import Objective
 from pl_qnn.training._result import StopReason, TrainingResult
+from pl_qnn.training._samples import Arrays
 
 
 def value_and_grad(
@@ -44,7 +45,7 @@ def value_and_grad(
     [(4, 4), (4, 4), (8, 8)]
     """
     runner = Runner(device, shots, random_state)
-    objective = check_model(model)._objective(X, Y, sample_weight, loss, runner)
+    objective = Objective.checked(check_model(model), X, Y, sample_weight, loss, runner)
     value, gradients = objective.evaluate(model.parameters, None)
     return value, gradients()
 
@@ -130,7 +131,7 @@ def train(
     rng = check_random_state(random_state)
     runner = Runner(device, shots, None if random_state is None else rng)
     result = optimise(
-        check_model(model)._objective(X, Y, sample_weight, loss, runner),
+        Objective.checked(check_model(model), X, Y, sample_weight, loss, runner),
         rng,
         optimizer=optimizer,
         max_iter=max_iter,
@@ -165,6 +166,6 @@ def _validation_objective(
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise TypeError(f"validation must be a pair (X, Y); got {type(validation).__name__}.")
     try:
-        return model._objective(validation[0], validation[1], None, loss, runner)
+        return Objective.checked(model, validation[0], validation[1], None, loss, runner)
     except ValueError as error:
         raise ValueError(f"In validation, {error}") from error

@@ -22,7 +22,8 @@ GATES = [
 
 
 def placed(condition, operations, noise=FLIP):
-    return CircuitNoise(qml.NoiseModel({condition: noise})).on_gates(operations)
+    found = CircuitNoise(qml.NoiseModel({condition: noise})).on_gates(operations)
+    return [(each.gate, each.operations) for each in found]
 
 
 def noisy_names(condition, operations):

@@ -118,8 +118,6 @@ def answer(case, noisy):
 
 @pytest.mark.parametrize(("case", "way", "noisy", "shots"), TABLE)
 def test_the_loss_and_its_slope(case, way, noisy, shots):
-    if (way, noisy, shots) == ("default.mixed", False, None) and case in ("own circuit", "stack"):
-        pytest.xfail("default.mixed gives NaN as its gradient")
     (model, X, Y, loss), (device, options, _) = CASES[case], WAYS[way]
     backend = qnn.Backend(device, noise_model=NOISE if noisy else None, **options)
     value, gradients = qnn.value_and_grad(

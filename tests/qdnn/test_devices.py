@@ -65,7 +65,7 @@ def test_lightning_takes_wide_layers_with_few_samples_or_little_memory(
 
     made, make = [], qml.device
     monkeypatch.setattr(qml, "device", lambda name, **kw: made.append(name) or make(name, **kw))
-    monkeypatch.setattr("pl_qnn.simulators._statevector._limits.memory_limit", lambda: memory)
+    monkeypatch.setattr("pl_qnn._memory.memory_limit", lambda: memory)
     layer = qnn.QuantumLayer(n_qubits, 1, observables=[qml.Z(0)], ansatz=ansatz, weight_shape=1)
     X = rng.normal(size=(n_samples, 1))
     found = qnn.value_and_grad(

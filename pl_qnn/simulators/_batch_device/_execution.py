@@ -105,7 +105,7 @@ def _run(
     if tape.shots:
         arrays = [np.asarray(value) for value in qml.math.unwrap(values)]
         return TapeSimulation(
-            TapeProgram(circuit, by_row, measurements, tape.shots), arrays
+            TapeProgram(circuit, by_row, (False,) * len(values), measurements, tape.shots), arrays
         ).sampled(rng)
     plain = list(filter(_is_plain, measurements))
     if len(plain) == len(measurements):
@@ -137,7 +137,8 @@ def _differentiable(
     circuit, _, values, by_row = parsed
     tensors = list(filter(is_tensor, values))
     if not tensors:
-        return TapeSimulation(TapeProgram(circuit, by_row, measurements), values).exact()
+        untrained = TapeProgram(circuit, by_row, (False,) * len(values), measurements)
+        return TapeSimulation(untrained, values).exact()
     framework = qml.math.get_interface(*tensors)
     # Plain numbers that all rows share go around the framework, which might round them.
     is_passed = [flag or is_tensor(value) for value, flag in zip(values, by_row, strict=True)]
@@ -153,7 +154,8 @@ def _differentiable(
 
     @cache  # a compiled function comes back on every step
     def program(flags: tuple[bool, ...]) -> TapeProgram:
-        return TapeProgram(circuit, fill(flags, falses), measurements)
+        trained = fill([not flag for flag in flags], falses)
+        return TapeProgram(circuit, fill(flags, falses), trained, measurements)
 
     def evaluate(arguments: Sequence[np.ndarray], flags: tuple[bool, ...]) -> Any:
         simulation = TapeSimulation(program(flags), fill(arguments, constants))

@@ -11,11 +11,11 @@ from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
 
 from pl_qnn._checks import warn
 from pl_qnn.circuits import (
+    GATES,
     MAX_MATRIX_WIRES,
-    NAMED_GATES,
     PREPARATIONS,
-    ROTATIONS,
     can_rebind,
+    is_own_template,
     is_tensor,
     rebind,
 )
@@ -27,14 +27,13 @@ _MAX_TRAINED_WIRES = 9  # wider than fixed gates, since decompositions may drop 
 
 # The lowering takes these apart once, where PennyLane would do so on every call.
 _WHOLE = {
-    *NAMED_GATES,
-    *(getattr(qml, name) for name in ROTATIONS),
-    *(qml.Rot, qml.CRX, qml.CRY, qml.CRZ, qml.Barrier, qml.WireCut),
+    *GATES,
+    *(qml.Barrier, qml.WireCut),
     *(qml.BasisState, qml.BasisEmbedding, qml.AngleEmbedding, qml.IQPEmbedding),
     *(qml.BasicEntanglerLayers, qml.StronglyEntanglingLayers),
 }
 # Where PennyLane's graph-based decomposition is switched on, it aims for these.
-_TARGET_GATES = {*(kind.__name__ for kind in NAMED_GATES), *ROTATIONS, "Rot", "QubitUnitary"}
+_TARGET_GATES = {*(kind.__name__ for kind in GATES), "QubitUnitary"}
 
 
 @qml.transform
@@ -121,7 +120,7 @@ def _with_known_gates(tape: Any, wires: Any) -> Any:
 def _is_whole(op: Any) -> bool:
     if isinstance(op, qml.allocation.Allocate | qml.allocation.Deallocate):
         return True
-    return type(op) in _WHOLE or vars(type(op)).get("_has_linear_angles", False)
+    return type(op) in _WHOLE or is_own_template(op)
 
 
 def _has_small_matrix(op: Any) -> bool:

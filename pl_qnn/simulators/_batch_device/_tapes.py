@@ -61,20 +61,6 @@ def read_tape(tape: Any, seen: dict[int, Any]) -> TapeCircuit:
     return TapeCircuit(circuit, places, values, tuple(by_row))
 
 
-def with_rows(circuit: Circuit, by_row: tuple[bool, ...]) -> Circuit:
-    """The circuit in which these of the open parameters have a value per row."""
-
-    def make(circuit: Circuit) -> Circuit:
-        flags = iter(by_row)
-        gates = [
-            Gate(op, tuple(p and p._replace(by_row=next(flags)) for p in parameters))
-            for op, parameters in circuit.gates
-        ]
-        return Circuit(gates, circuit.n_wires)
-
-    return circuit.derived(by_row, make)
-
-
 def _read_gate(op: Any) -> tuple[Gate, Hashable, list[Any], list[bool]]:
     parameters: list[Parameter | None] = []
     values, by_row = [], []

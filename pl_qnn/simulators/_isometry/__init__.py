@@ -12,5 +12,3 @@ from pl_qnn.simulators._isometry._network_channel import (
     ket_cotangent,
     working_bytes,
 )
-
-__all__ = ["Isometry", "LayerPlan", "NetworkChannel", "Shortcut", "ket_cotangent", "working_bytes"]

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+from pl_qnn.circuits import PAULIS
+
+_ENTRIES = np.reshape(list(PAULIS.values()), (4, 4))  # (Pauli matrix, entry)
 ZERO = np.array([[1.0, 0.0, 0.0, 1.0]])  # brings in a qubit in |0>
 TRACE = np.array([[1.0], [0.0], [0.0], [0.0]])  # traces a qubit out
 
@@ -12,7 +14,7 @@ TRACE = np.array([[1.0], [0.0], [0.0], [0.0]])  # traces a qubit out
 def to_matrices(vectors: np.ndarray) -> np.ndarray:
     """``sum(v[P] * P) / d`` for vectors ``(..., d * d)``. For a state, its density matrix."""
     n_qubits = vectors.shape[-1].bit_length() // 2
-    entries = _on_each_qubit(vectors, PAULIS.reshape(4, 4) / 2, n_qubits)
+    entries = _on_each_qubit(vectors, _ENTRIES / 2, n_qubits)
     rows_first = [0, *range(1, 2 * n_qubits, 2), *range(2, 2 * n_qubits + 1, 2)]
     entries = entries.reshape(-1, *[2] * (2 * n_qubits)).transpose(rows_first)
     return entries.reshape(*vectors.shape[:-1], 2**n_qubits, 2**n_qubits)
@@ -23,7 +25,7 @@ def to_paulis(matrices: np.ndarray) -> np.ndarray:
     n_qubits = matrices.shape[-1].bit_length() - 1
     by_qubit = [0, *(1 + qubit + side for qubit in range(n_qubits) for side in (0, n_qubits))]
     entries = matrices.reshape(-1, *[2] * (2 * n_qubits)).transpose(by_qubit)
-    vectors = _on_each_qubit(entries, PAULIS.reshape(4, 4).conj().T, n_qubits)
+    vectors = _on_each_qubit(entries, _ENTRIES.conj().T, n_qubits)
     return np.ascontiguousarray(vectors.real).reshape(*matrices.shape[:-2], 4**n_qubits)
 
 

@@ -116,7 +116,7 @@ class MatrixPerRowBlock(PauliBlock):
         return True
 
     def learns(self, gradients: RunValues) -> bool:
-        return bool(gradients.supplied)
+        return self._number < len(gradients.supplied)
 
     def bind(self, values: RunValues) -> BoundBlock:
         def learn(d_matrix: np.ndarray, gradients: RunValues) -> None:

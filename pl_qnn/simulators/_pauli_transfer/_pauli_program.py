@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pl_qnn._memory import CHUNK_BYTES, chunks, require_memory
+from pl_qnn.simulators._executor import Cost
 from pl_qnn.simulators._pauli_transfer._blocks import RunValues
 from pl_qnn.simulators._pauli_transfer._schedule import Link, Schedule
 from pl_qnn.simulators._pauli_transfer._steps import NoisyStep, Wires
 
-# (the results' gradient, whether that by the samples' numbers is wanted, whether those by the
-# supplied matrices are) -> the gradients
+# (the results' gradient, whether that by the samples' numbers is wanted, whether that by the
+# first supplied matrices is) -> the gradients
 PauliPullBack: TypeAlias = Callable[[np.ndarray, bool, bool], RunValues]
 
 _REAL_BYTES = 8
@@ -24,11 +25,12 @@ _KEPT_BYTES = 8 * CHUNK_BYTES  # states that a backward sweep keeps, and the lar
 _COST_OF_A_PASS = 40  # moving a number costs about as much as this many steps of a matrix product
 
 
-def require_paulis(size: int, gradients: bool = False) -> None:
-    """Refuse states of ``size`` coefficients if they do not fit in memory."""
-    copies = _COPIES_TO_DIFFERENTIATE if gradients else _WORKING_COPIES
-    require_memory(
-        _REAL_BYTES * copies * size,
+def cost_of_states(size: int, work: float = 0.0) -> Cost:
+    """The memory that states of ``size`` coefficients take."""
+    return Cost(
+        work,
+        _REAL_BYTES * _WORKING_COPIES * size,
+        _REAL_BYTES * _COPIES_TO_DIFFERENTIATE * size,
         f"Simulating {size.bit_length() // 2} qubits with noise",
         "Each qubit less needs a quarter of that.",
     )
@@ -45,11 +47,13 @@ class PauliProgram:
         schedule = Schedule(steps, inputs, outputs)
         self._links, self.supplied = schedule.links, schedule.supplied
         self.size = _widest(self._links)
-        require_paulis(self.size)
+        self._cost = cost_of_states(self.size)
+        self._cost.require(gradients=False)
         self._shared_runs = []
         for by_row, run in groupby(enumerate(self._links), lambda pair: pair[1].block.by_row):
             indices = [index for index, _ in run]
-            self._shared_runs += [slice(indices[0], indices[-1] + 1)] * (not by_row)
+            if not by_row:
+                self._shared_runs.append(slice(indices[0], indices[-1] + 1))
         self._folds: dict[int, slice] = {}
 
     def matrix(self) -> np.ndarray:
@@ -88,11 +92,10 @@ class PauliProgram:
             results[rows] = kept[3].forward(kept[2])
 
         def pull_back(cotangent: np.ndarray, with_rows: bool, by_supplied: bool) -> RunValues:
-            require_paulis(self.size, gradients=True)
+            self._cost.require(gradients=True)
             d_by_row = np.zeros(by_row.shape) if with_rows else None
-            shapes = [
-                (len(by_row), 4 ** len(a), 4 ** len(b)) for a, b in self.supplied if by_supplied
-            ]
+            wanted = self.supplied[:1] if by_supplied else []
+            shapes = [(len(by_row), 4 ** len(a), 4 ** len(b)) for a, b in wanted]
             require_memory(_REAL_BYTES * sum(map(prod, shapes)), "The gradient by noisy states")
             d_supplied = list(map(np.zeros, shapes))
             gradients = RunValues(d_by_row, np.zeros(shared.shape), d_supplied)

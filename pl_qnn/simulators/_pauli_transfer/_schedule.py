@@ -80,7 +80,8 @@ class Schedule:
             block = _product(steps, qubits, present, kept)
             self._add(block, present, dict.fromkeys(kept, 4))
         elif isinstance(step, MatrixPerRow):
-            self._add(MatrixPerRowBlock(len(self.supplied)), present, dict.fromkeys(kept, 4))
+            given = {qubits[0]: step.n_results} if step.n_results else dict.fromkeys(kept, 4)
+            self._add(MatrixPerRowBlock(len(self.supplied)), present, given)
             self.supplied.append((tuple(w for w, _ in present), tuple(w for w, _ in kept)))
         elif isinstance(step, Read):
             self._bring_in(qubits)

@@ -9,12 +9,11 @@ import pennylane as qml
 from scipy import sparse
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.circuits import Circuit, Gate, expand
-from pl_qnn.simulators._pauli_transfer._basis import PAULIS, to_paulis, transfer_matrix
+from pl_qnn.circuits import IDLE, MAX_MATRIX_WIRES, PAULIS, Gate, Parameter, expand, pauli_word
+from pl_qnn.simulators._pauli_transfer._basis import to_paulis, transfer_matrix
 
 Wires: TypeAlias = tuple[Any, ...]
 
-_IDLE = {"Identity", "Barrier", "WireCut", "GlobalPhase", "Snapshot"}
 _POWERS = dict.fromkeys(["BitFlip", "PhaseFlip", "DepolarizingChannel"], 2.0)
 _POWERS |= dict.fromkeys(["AmplitudeDamping", "PhaseDamping"], 0.5)
 _MAX_TRANSFER_WIRES = 3  # a wider unitary is cheaper to apply as it is
@@ -75,9 +74,13 @@ class OpenChannel(NamedTuple):
 
 
 class MatrixPerRow(NamedTuple):
-    """A map whose matrix comes with each run, one per sample, such as a state's preparation."""
+    """A map whose matrix comes with each run, one per sample, such as a state's preparation.
+
+    If it has ``n_results``, it also reads its qubits out, and the first wire then stands for those.
+    """
 
     wires: Wires
+    n_results: int = 0
 
 
 class Read(NamedTuple):
@@ -96,49 +99,34 @@ class Discard(NamedTuple):
 NoisyStep: TypeAlias = Transfer | Unitary | OpenChannel | MatrixPerRow | Read | Discard
 
 
-def _columns_of(circuit: Circuit, index: int, first_shared: int = 0) -> Columns:
-    """The columns of an open gate of a lowered circuit."""
-    (parameter, first), (_, last) = circuit.slots[index][0], circuit.slots[index][-1]
-    offset = 0 if parameter.by_row else first_shared
-    return Columns(parameter.by_row, slice(offset + first.start, offset + last.stop))
-
-
 @qml.QueuingManager.stop_recording()
-def steps_of(circuit: Circuit, first_shared: int = 0) -> list[NoisyStep]:
-    """The steps of a lowered circuit, whose shared numbers start at ``first_shared``."""
-    steps: list[NoisyStep] = []
-    for index, gate in enumerate(circuit.gates):
-        op = gate.op
-        if not gate.open:
-            steps += fixed_steps([op])
-            continue
-        columns = _columns_of(circuit, index, first_shared)
-        if op.name in _POWERS:
-            weights = partial(_powers, op.name)
-            steps.append(Transfer(op.wires.labels, _channel_terms(op.name), columns, weights))
-        elif isinstance(op, qml.operation.Channel):
-            steps.append(OpenChannel(op.wires.labels, gate, columns))
-        elif op.name == "QubitUnitary":
-            steps.append(Unitary(op.wires.labels, None, columns))
-        else:
-            steps += _rotation(op, columns)
-    return steps
+def steps_of(gate: Gate, slots: Sequence[tuple[Parameter, slice]]) -> list[NoisyStep]:
+    """The steps of one gate of a lowered circuit, which reads the numbers in these slots."""
+    op = gate.op
+    if not slots:
+        return fixed_steps([op])
+    columns = Columns(slots[0][0].by_row, slice(slots[0][1].start, slots[-1][1].stop))
+    if op.name in _POWERS:
+        return [
+            Transfer(op.wires.labels, _channel_terms(op.name), columns, partial(_powers, op.name))
+        ]
+    if isinstance(op, qml.operation.Channel):
+        return [OpenChannel(op.wires.labels, gate, columns)]
+    if op.name == "QubitUnitary":
+        return [Unitary(op.wires.labels, None, columns)]
+    return _rotation(op, columns)
 
 
 @qml.QueuingManager.stop_recording()
 def fixed_steps(operations: Iterable[Any]) -> list[NoisyStep]:
     """The steps of operations that hold all their numbers."""
-    return [step for op in operations if op.name not in _IDLE for step in _fixed(op)]
+    acting = (op for op in operations if op.name not in IDLE and op.name != "GlobalPhase")
+    return [step for op in acting for step in _fixed(op)]
 
 
 def read_probabilities(wires: Sequence[Any]) -> list[NoisyStep]:
     """Steps after which each of the wires stands for its two outcomes."""
     return [Read((wire,), np.array([[1, 1], [0, 0], [0, 0], [1, -1]]) / 2) for wire in wires]
-
-
-def read_zeros(wires: Sequence[Any]) -> list[NoisyStep]:
-    """The same for the outcome 0 alone."""
-    return [Read((wire,), np.array([[1], [0], [0], [1]]) / 2) for wire in wires]
 
 
 def read_expectations(observables: Sequence[Any]) -> Read:
@@ -161,11 +149,13 @@ def read_expectations(observables: Sequence[Any]) -> Read:
 
 def _fixed(op: Any) -> list[NoisyStep]:
     wires = op.wires.labels
+    if op.name == "ResetError" and op.data == (1, 0):
+        return [Discard(wires)]
     if isinstance(op, qml.operation.Channel):
         n_bytes = 4 * COMPLEX_BYTES * 16 ** len(wires)
         require_memory(n_bytes, f"Simulating a {op.name} on {len(wires)} qubits")
         operators = op.kraus_matrices()
-    elif not op.has_matrix or (len(wires) > 6 and op.name != "QubitUnitary"):
+    elif not op.has_matrix or (len(wires) > MAX_MATRIX_WIRES and op.name != "QubitUnitary"):
         return fixed_steps(op.decomposition())
     elif len(wires) > _MAX_TRANSFER_WIRES:
         return [Unitary(wires, np.asarray(op.matrix(), dtype=complex))]
@@ -184,11 +174,12 @@ def _small_transfer(operators: bytes, n_wires: int) -> np.ndarray:
 
 def _rotation(op: Any, columns: Columns) -> list[NoisyStep]:
     """A rotation about a Pauli word. A long word is gathered on its last wire and back again."""
-    generator = qml.Z(op.wires) if op.name in ("PhaseShift", "U1") else op.generator()
-    (letters,) = generator.pauli_rep
+    letters = pauli_word(op)
     wires = tuple(letters)
     if len(wires) <= 2:
-        return [Transfer(wires, _rotation_terms("".join(letters.values())), columns)] * bool(wires)
+        return (
+            [Transfer(wires, _rotation_terms("".join(letters.values())), columns)] if wires else []
+        )
     turns = {"X": qml.Hadamard, "Y": qml.SX, "Z": qml.Identity}
     gather = [turns[letter](wire) for wire, letter in letters.items()]
     gather += [qml.CNOT([wire, wires[-1]]) for wire in wires[:-1]]
@@ -207,7 +198,7 @@ def _channel_terms(name: str) -> np.ndarray:
 
 @lru_cache
 def _rotation_terms(letters: str) -> np.ndarray:
-    word = reduce(np.kron, [PAULIS["IXYZ".index(letter)] for letter in letters])
+    word = reduce(np.kron, [PAULIS[letter] for letter in letters])
     still = np.eye(len(word))
     none, quarter, half = (transfer_matrix([u]) for u in (still, still - 1j * word, word))
     return np.array([none + half, none - half, quarter - none - half]) / 2

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pl_qnn.circuits import PAULIS, Term
+from pl_qnn.circuits import IDLE, MAX_MATRIX_WIRES, PAULIS, ROTATIONS, Role, Term, pauli_word
 from pl_qnn.simulators._statevector._regrouping import regroup
 from pl_qnn.simulators._statevector._table_steps import (
     Axis,
@@ -19,25 +19,7 @@ from pl_qnn.simulators._statevector._table_steps import (
 )
 from pl_qnn.simulators._statevector._tables import ONE_WIRE, PAULI, SUPPLIED, Tables
 
-Role: TypeAlias = Literal["fixed", "by_row", "shared"]
-
-# Each gate is exp(i phase t) exp(-i t P / 2), where P has this letter on each of its wires.
-_ROTATIONS = {
-    "RX": ("X", 0.0),
-    "RY": ("Y", 0.0),
-    "RZ": ("Z", 0.0),
-    "IsingXX": ("X", 0.0),
-    "IsingYY": ("Y", 0.0),
-    "IsingZZ": ("Z", 0.0),
-    "MultiRZ": ("Z", 0.0),
-    "PhaseShift": ("Z", 0.5),
-    "U1": ("Z", 0.5),
-    "GlobalPhase": ("I", -1.0),
-    "PauliRot": ("", 0.0),  # brings its own word
-}
 _UNIT_AXES = {"X": (1.0, 0.0, 0.0), "Y": (0.0, 1.0, 0.0), "Z": (0.0, 0.0, 1.0)}
-_IDLE = {"Identity", "Barrier", "WireCut"}
-_MAX_MATRIX_WIRES = 6
 
 
 def is_native(op: Any, role: Role = "shared") -> bool:
@@ -46,13 +28,13 @@ def is_native(op: Any, role: Role = "shared") -> bool:
     A gate with a variable angle has one angle and obeys the two-term shift rule. A fixed gate may
     also be anything small that has a matrix.
     """
-    if op.name in _ROTATIONS:
+    if op.name in ROTATIONS:
         return True
     if role != "fixed" or op.batch_size is not None:
         return False
-    if op.name in _IDLE or op.name == "QubitUnitary":
+    if op.name in IDLE or op.name == "QubitUnitary":
         return True
-    return op.has_matrix and (len(op.wires) <= _MAX_MATRIX_WIRES or not op.has_decomposition)
+    return op.has_matrix and (len(op.wires) <= MAX_MATRIX_WIRES or not op.has_decomposition)
 
 
 def count_columns(op: Any) -> int:
@@ -120,7 +102,7 @@ class GateTables:
             self.phases[column] = self._add_rotation(op, column)
 
     def _add_fixed(self, op: Any) -> None:
-        if op.name in _ROTATIONS:
+        if op.name in ROTATIONS:
             angle = float(op.data[0])
             self.fixed_phase += angle * self._add_rotation(op, self._fix(angle))
         elif op.name in ("CNOT", "SWAP"):
@@ -128,7 +110,7 @@ class GateTables:
             self._masks.relabel(op)
         elif op.name == "Barrier":
             self._end_section()
-        elif op.name in _IDLE:
+        elif op.name in IDLE:
             pass
         elif len(op.wires) == 1 and (rotation := _as_rotation(op.matrix())):
             phase, angle, (x, y, z) = rotation
@@ -144,9 +126,7 @@ class GateTables:
 
     def _add_rotation(self, op: Any, column: int) -> float:
         """Add the gate, and return its global phase for each unit of its angle."""
-        letter, phase = _ROTATIONS[op.name]
-        letters = letter * len(op.wires) if letter else op.hyperparameters["pauli_word"]
-        word = {wire: p for wire, p in zip(op.wires, letters, strict=True) if p != "I"}
+        word = pauli_word(op)
         if len(word) == 1:
             [(wire, letter)] = word.items()
             self._waiting[wire].append((column, *_UNIT_AXES[letter]))
@@ -154,7 +134,7 @@ class GateTables:
             self._add_step(list(word), self._masks.pauli(word, column))
         elif op.name == "PauliRot":
             return -0.5
-        return phase
+        return ROTATIONS[op.name].phase
 
     def _fix(self, angle: float) -> int:
         self._fixed_angles.append(angle)
@@ -193,7 +173,7 @@ class GateTables:
 
 def _bloch(matrix: np.ndarray) -> np.ndarray:
     """The coefficients of I, X, Y and Z."""
-    return np.array([np.vdot(pauli, matrix) for pauli in (np.eye(2), *PAULIS.values())]) / 2
+    return np.array([np.vdot(pauli, matrix) for pauli in PAULIS.values()]) / 2
 
 
 def is_unitary(matrices: np.ndarray) -> bool:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.circuits import expand
-from pl_qnn.simulators._statevector._flops import count_backward
-from pl_qnn.simulators._statevector._gate_tables import Role, is_native
+from pl_qnn.circuits import Role, expand
+from pl_qnn.simulators._statevector._gate_tables import is_native
 from pl_qnn.simulators._statevector._sampler import Sampler
 from pl_qnn.simulators._statevector._simulator import BatchInputs, BatchSimulator, Gradient
+from pl_qnn.simulators._statevector._tables import from_blocks, to_blocks
 
 
 class Program:
@@ -27,6 +27,8 @@ class Program:
         matrix need not be unitary.
     observables : sequence of PennyLane observables
     n_wires : int
+    ket_places : array of int, optional
+        If initial kets lie on some wires only, the basis states that their amplitudes belong to.
 
     Notes
     -----
@@ -41,7 +43,9 @@ class Program:
         roles: Sequence[Role],
         observables: Sequence[Any],
         n_wires: int,
+        ket_places: np.ndarray | None = None,
     ) -> None:
+        self._ket_places = ket_places
         self._operations, self._roles = list(operations), list(roles)
         self._observables, self._n_wires = list(observables), n_wires
         for op, role in zip(operations, roles, strict=True):
@@ -57,7 +61,12 @@ class Program:
         """The program's tables and sweeps, for one chunk at a time."""
         n_observables = len(self._observables)
         return BatchSimulator(
-            self._operations, self._roles, self._terms, n_observables, self._n_wires
+            self._operations,
+            self._roles,
+            self._terms,
+            n_observables,
+            self._n_wires,
+            self._ket_places,
         )
 
     @cached_property
@@ -69,9 +78,12 @@ class Program:
         row_angles: np.ndarray,
         shared_angles: np.ndarray,
         initial: np.ndarray | None = None,
+        *,
+        with_state: bool = False,
     ) -> "ProgramRun":
-        """Exact expectation values, and the means to differentiate them."""
-        return ProgramRun(self.simulator, self._batch(row_angles, shared_angles, initial))
+        """Exact expectation values, the final states if asked for, and the way back from both."""
+        batch = self._batch(row_angles, shared_angles, initial)
+        return ProgramRun(self.simulator, batch, with_state)
 
     def sampled_expectations(
         self,
@@ -118,15 +130,6 @@ class Program:
             total.add(rows, sampler.gradients(evolved, cotangent[rows], first_column, shots, rng))
         return total.d_by_row, total.d_shared
 
-    def flops(self, n_samples: int, *, with_rows: bool = True) -> int:
-        """The floating-point operations on amplitudes in :meth:`run` and one ``pull_back``."""
-        simulator = self.simulator
-        first_step = 0 if with_rows else simulator.first_shared_step
-        backward = count_backward(
-            simulator.gates, simulator.observables, simulator.size, first_step
-        )
-        return n_samples * (simulator.forward_flops + backward)
-
     def _batch(
         self, row_angles: np.ndarray, shared_angles: np.ndarray, initial: np.ndarray | None
     ) -> BatchInputs:
@@ -136,44 +139,65 @@ class Program:
         _check_shape("shared_angles", shared_angles, (gates.n_shared,))
         if initial is not None:
             n_kets = 1 if len(initial) == 1 else n_samples
-            _check_shape("initial", initial, (n_kets, self.simulator.size))
+            _check_shape("initial", initial, (n_kets, self.simulator.ket_size))
         return BatchInputs(row_angles, np.asarray(shared_angles, dtype=float), initial)
 
 
 class ProgramRun:
-    """The ``expectations`` ``(n, n_observables)`` of a batch, ready to be differentiated."""
+    """The ``expectations`` ``(n, n_observables)`` of a batch, and perhaps its final ``states``."""
 
-    def __init__(self, simulator: BatchSimulator, batch: BatchInputs) -> None:
+    def __init__(self, simulator: BatchSimulator, batch: BatchInputs, with_state: bool) -> None:
         self._simulator, self._batch = simulator, batch
         n_samples = len(batch.row_angles)
         self._chunks = list(simulator.chunks(n_samples))
         self.expectations = np.empty((n_samples, simulator.n_observables))
+        self.states = np.empty((n_samples, simulator.size), complex) if with_state else None
         for rows in self._chunks:
             # Only the last chunk's kets are kept; pull_back computes any others again.
-            self._last = simulator.forward(batch.take(rows))
-            self.expectations[rows] = self._last.expectations
+            self._last = last = simulator.forward(batch.take(rows))
+            self.expectations[rows] = last.expectations
+            if self.states is not None:
+                kets = from_blocks(last.kets, len(last.expectations))
+                self.states[rows] = kets * simulator.phase_factors(last.inputs)
 
     def pull_back(
-        self, cotangent: np.ndarray, *, with_rows: bool = True, initial: bool = False
+        self,
+        cotangent: np.ndarray,
+        d_states: np.ndarray | None = None,
+        *,
+        with_rows: bool = True,
+        initial: bool = False,
     ) -> tuple[np.ndarray | None, np.ndarray, np.ndarray | None]:
-        """The gradient of ``(cotangent * expectations).sum()``, by one adjoint sweep.
+        """The gradients, given those by the expectations and the states, from one adjoint sweep.
+
+        A gradient by complex numbers is ``dL/dRe + i dL/dIm``.
 
         Returns
         -------
         d_by_row : (n, k) array, or None unless ``with_rows``
         d_shared : (m,) array
-        d_initial : (n, d) array ``dL/dRe + i dL/dIm``, or None unless ``initial``
+        d_initial : complex array with a row per sample, or None unless ``initial``
         """
         simulator, batch = self._simulator, self._batch
         _check_shape("cotangent", cotangent, self.expectations.shape)
         total = Gradient(len(cotangent), simulator, with_rows)
-        d_initial = np.empty((len(cotangent), simulator.size), complex) if initial else None
+        d_initial = np.empty((len(cotangent), simulator.ket_size), complex) if initial else None
         first_step = 0 if with_rows or initial else simulator.first_shared_step
         for rows in self._chunks:
             kept = rows is self._chunks[-1]
             evolved = self._last if kept else simulator.forward(batch.take(rows))
             bras = np.zeros_like(evolved.kets) if initial else None
-            total.add(rows, simulator.backward(evolved, cotangent[rows], first_step, bras))
+            if d_states is not None:
+                bras = to_blocks(
+                    d_states[rows] * simulator.phase_factors(evolved.inputs).conj() / 2
+                )
+            gradients = simulator.backward(evolved, cotangent[rows], first_step, bras)
+            if d_states is not None and self.states is not None:  # the kernels leave out the phase
+                d_phase = (d_states[rows] * self.states[rows].conj()).imag.sum(
+                    axis=1, keepdims=True
+                )
+                gradients += d_phase * simulator.gates.phases
+            total.add(rows, gradients)
             if d_initial is not None and bras is not None:
                 d_initial[rows] = simulator.initial_cotangent(bras, rows.stop - rows.start)
             del evolved, bras  # before the next chunk's are made

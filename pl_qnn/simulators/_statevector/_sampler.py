@@ -9,6 +9,7 @@ import pennylane as qml
 
 from pl_qnn._memory import chunks
 from pl_qnn.circuits import Setting, measurement_settings
+from pl_qnn.simulators._executor import draw_frequencies
 from pl_qnn.simulators._statevector._gate_tables import GateTables
 from pl_qnn.simulators._statevector._loader import call_kernel
 from pl_qnn.simulators._statevector._simulator import BatchInputs, BatchSimulator, Evolved
@@ -49,12 +50,12 @@ class Sampler:
         probabilities = np.empty((n_samples, self.n_settings, self._simulator.size))
         for index, rotator in enumerate(self._rotators):
             probabilities[:, index] = abs(from_blocks(rotator.forward(final).kets, n_samples)) ** 2
-        counts = rng.multinomial(shots, probabilities / probabilities.sum(axis=2, keepdims=True))
+        shares = draw_frequencies(probabilities, shots, rng)
         totals = np.zeros_like(evolved.expectations)
         for index, setting in enumerate(self._settings):
             for outcomes, values in self._outcome_values(setting):
-                totals += np.einsum("nx,xj->nj", counts[:, index, outcomes].astype(float), values)
-        return totals / shots
+                totals += np.einsum("nx,xj->nj", shares[:, index, outcomes], values)
+        return totals
 
     def bytes_of_draws(self, shots: int) -> int:
         """The memory that one sample's random numbers take in :meth:`gradients`."""

@@ -1,25 +1,22 @@
 """Exact simulation of one chunk of a batch: the Python side of the two sweeps."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES
-from pl_qnn.circuits import Term
-from pl_qnn.simulators._statevector._flops import count_forward
-from pl_qnn.simulators._statevector._gate_tables import (
-    GateTables,
-    Role,
-    is_unitary,
-    lower_observables,
-)
-from pl_qnn.simulators._statevector._limits import fit_threads, require_kets
+from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES, require_memory
+from pl_qnn.circuits import Role, Term
+from pl_qnn.simulators._statevector._gate_tables import GateTables, is_unitary, lower_observables
+from pl_qnn.simulators._statevector._limits import bytes_per_thread, fit_threads, refusal_words
 from pl_qnn.simulators._statevector._loader import call_kernel
 from pl_qnn.simulators._statevector._table_steps import positions
 from pl_qnn.simulators._statevector._tables import (
+    DIAGONAL,
     LANES,
+    MATRIX,
+    SUPPLIED,
     count_blocks,
     empty_blocks,
     from_blocks,
@@ -31,6 +28,7 @@ _forward = partial(call_kernel, "sweeps.forward")
 _backward = partial(call_kernel, "sweeps.backward")
 
 _NO_KETS = empty_blocks(0, 0)
+_FLOPS_PER_VISIT = 10  # of an amplitude by a step, roughly
 _FLOPS_PER_TURN = 150  # reading an angle, its sine and its cosine take about as long as this
 
 
@@ -91,8 +89,9 @@ class BatchSimulator:
         terms: Sequence[Term],
         n_observables: int,
         n_wires: int,
+        ket_places: np.ndarray | None = None,
     ) -> None:
-        require_kets(n_wires)
+        require_memory(bytes_per_thread(n_wires), *refusal_words(n_wires))
         self.n_wires, self.size, self.n_observables = n_wires, 2**n_wires, n_observables
         self.gates = gates = GateTables(operations, roles, n_wires)
         self.observables = lower_observables(terms, n_wires)
@@ -103,7 +102,12 @@ class BatchSimulator:
         self._n_parallel = {
             step: gates.count_parallel(step) for step in (0, self.first_shared_step)
         }
-        self.forward_flops = count_forward(gates, self.observables, self.size)
+        self._ket_places = slice(None) if ket_places is None else ket_places
+        self.ket_size = self.size if ket_places is None else len(ket_places)
+        steps = np.concatenate([gates.tables.steps, self.observables.steps])
+        entries = (steps["stop"] - steps["start"]) * steps["n_visits"]
+        visits = np.where(np.isin(steps["kind"], (MATRIX, DIAGONAL, SUPPLIED)), entries, self.size)
+        self.forward_flops = _FLOPS_PER_VISIT * int(visits.sum())  # it decides how many threads run
 
     def chunks(
         self, n_samples: int, extra_bytes: int = 0, extra_kets: int = 0, *, threaded: bool = True
@@ -189,7 +193,7 @@ class BatchSimulator:
 
     def initial_cotangent(self, bras: np.ndarray, n_samples: int) -> np.ndarray:
         """``dL/dRe + i dL/dIm`` of the initial kets, from what the adjoint sweep left."""
-        return 2 * from_blocks(bras, n_samples)[:, positions(self.gates.initial_flips)]
+        return 2 * from_blocks(bras, n_samples)[:, self._initial_positions]
 
     def _can_undo(self, batch: BatchInputs) -> bool:
         """Whether every matrix is unitary."""
@@ -206,5 +210,11 @@ class BatchSimulator:
     def _place(self, initial: np.ndarray | None, n_samples: int) -> np.ndarray:
         if initial is None:
             return _NO_KETS
-        placed = initial[:, np.argsort(positions(self.gates.initial_flips))]
+        placed = np.zeros((len(initial), self.size), complex)
+        placed[:, self._initial_positions] = initial
         return to_blocks(np.broadcast_to(placed, (n_samples, self.size)))
+
+    @cached_property
+    def _initial_positions(self) -> np.ndarray:
+        """Where the kernels keep each amplitude of an initial ket."""
+        return positions(self.gates.initial_flips)[self._ket_places]

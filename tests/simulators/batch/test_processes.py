@@ -132,7 +132,7 @@ def test_a_forked_child_starts_threads_of_its_own():
 NEW_PROCESS = """
 import sys
 import numpy as np, pennylane as qml
-from pl_qnn.simulators._statevector import Program
+from pl_qnn.simulators._statevector._program import Program
 assert "numba" not in sys.modules
 from numba.core import event
 

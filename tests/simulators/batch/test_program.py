@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pennylane as qml
 import pytest
+from _flops import count_flops
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.stats import unitary_group
@@ -95,7 +96,7 @@ def test_values_and_gradients_match_pennylane(seed, n_wires, n_samples, n_gates,
         kets = (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / shape[1] ** 0.5
     cotangent = rng.normal(size=(n_samples, 4))
 
-    def plain(with_rows=sample, shared=shared, kets=kets):
+    def plain(sample=sample, shared=shared, kets=kets):
         return plain_expectations(operations, roles, observables, n_wires, sample, shared, kets)
 
     def half_difference(name, value, step):
@@ -262,5 +263,5 @@ def test_flops_leave_out_the_work_that_is_skipped():
     # A product state grows and shrinks in 7 pairs, of 12 and 52. For each of 8 amplitudes, two
     # steps take 8 forward and 24 back, measuring takes 8 + 10, and seeding 12 + 10.
     common = 7 * 12 + 8 * (2 * (8 + 24) + 18 + 22)
-    assert layered(3).flops(5) == 5 * (common + 7 * 52)
-    assert layered(3).flops(5, with_rows=False) == 5 * common
+    assert count_flops(layered(3), 5) == 5 * (common + 7 * 52)
+    assert count_flops(layered(3), 5, with_rows=False) == 5 * common

@@ -34,14 +34,27 @@ def words(basis: np.ndarray, n_qudits: int) -> Iterator[np.ndarray]:
     return (reduce(np.kron, letters) for letters in product(basis, repeat=n_qudits))
 
 
+def duals(basis: np.ndarray) -> np.ndarray:
+    """For a basis of Hermitian matrices, the one with ``tr(dual_i basis_j) = 1`` if ``i == j``."""
+    return np.linalg.inv(basis.reshape(len(basis), -1).conj()).T.reshape(basis.shape)
+
+
 def from_traces(traces: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The matrices ``M`` with ``tr(word M) = traces[..., word]``, for a basis of Hermitian ones."""
     size, levels, _ = basis.shape
-    duals = np.linalg.inv(basis.reshape(size, size).conj()).T.reshape(basis.shape)
     total = traces.reshape(-1, traces.shape[-1], 1, 1)  # (matrix, rest of the word, row, column)
     while total.shape[1] > 1:
         n, _, side, _ = total.shape
         parts = total.reshape(n, size, -1, side, side)
-        total = np.einsum("pkl,npwij->nwikjl", duals, parts)
+        total = np.einsum("pkl,npwij->nwikjl", duals(basis), parts)
         total = total.reshape(n, -1, levels * side, levels * side)
     return total.reshape(*traces.shape[:-1], *total.shape[2:])
+
+
+def to_traces(matrices: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """``tr(word M)`` for each word and each of the matrices ``(n, d, d)``."""
+    levels, total = basis.shape[1], matrices[:, None]  # (matrix, word so far, row, column)
+    while (side := total.shape[2] // levels) > 0:
+        parts = total.reshape(len(total), -1, levels, side, levels, side)
+        total = np.einsum("plk,nwkilj->nwpij", basis, parts).reshape(len(total), -1, side, side)
+    return total.reshape(len(total), -1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pl_qnn.simulators._statevector._gate_tables import GateTables
+from pl_qnn.simulators._statevector._program import Program
 from pl_qnn.simulators._statevector._tables import (
     DIAGONAL,
     MATRIX,
@@ -22,6 +23,14 @@ _SEED = {ONE_WIRE: 12, PAULI: 10, Z_WORDS: 5, MATRIX: 8}
 _ONLY_LOOK = 12
 # For each pair of amplitudes of a product state, as it grows and as it shrinks.
 _GROW, _SHRINK = 12, 52
+
+
+def count_flops(program: Program, n_samples: int, *, with_rows: bool = True) -> int:
+    """Those of a program's run and one pull-back."""
+    simulator = program.simulator
+    tables = simulator.gates, simulator.observables, simulator.size
+    first_step = 0 if with_rows else simulator.first_shared_step
+    return n_samples * (count_forward(*tables) + count_backward(*tables, first_step))
 
 
 def count_forward(gates: GateTables, observables: Tables, size: int) -> int:

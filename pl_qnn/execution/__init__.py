@@ -1,0 +1,13 @@
+"""Running a model's circuits: the one choice of a way, and shots, shifts and noise around it."""
+
+from pl_qnn.execution._sampled import Sampled
+from pl_qnn.execution._traced import TracedTask, run_traced
+from pl_qnn.execution._way import (
+    LIGHTNING_FROM_WIRES,
+    executor_for,
+    require_room,
+    simulates,
+    sweeps,
+)
+
+__all__: list[str] = []

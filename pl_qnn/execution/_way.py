@@ -1,0 +1,115 @@
+"""The one place that turns a device, shots and options into an executor."""
+
+from collections.abc import Sequence
+
+from pl_qnn.backends import Runner
+from pl_qnn.circuits import Circuit
+from pl_qnn.execution._device_gradient import DeviceGradient
+from pl_qnn.execution._noisy import Noisy
+from pl_qnn.execution._on_device import OnDevice
+from pl_qnn.execution._sampled import Sampled
+from pl_qnn.simulators import SIMULATORS, Cost, Demand, Executor, Run, Task, cheapest, one_by_one
+
+_DIFFERENTIATING_DEVICES = ("default.qubit", "default.mixed", "lightning.", "qnn.batch")
+_PLAIN_MAKERS = ("builtins", "pennylane", "pennylane_lightning", "pl_qnn")  # builtins: a name
+
+# The state-vector simulator takes as much time and memory for one sample as for four. Once that has
+# left the cache, its lead over Lightning on one or two samples fades (benchmarks/batch_device.py).
+LIGHTNING_FROM_WIRES = 18
+_LIGHTNING_SLOWNESS = 1.5
+
+
+def simulates(runner: Runner, *, unitary: bool) -> bool:
+    """Whether our own simulators do the work. A model that discards qubits is not ``unitary``.
+
+    A device object gets real circuits, even one of "qnn.batch": its owner may be tracking them.
+    """
+    backend = runner.backend
+    if runner.dry or backend.mitigation:
+        return False
+    is_by_name = unitary and backend.device == "qnn.batch" and backend.noise_model is None
+    return backend.device is None or is_by_name
+
+
+def sweeps(runner: Runner, *, unitary: bool) -> bool:
+    """Whether they also find the gradient by a backward sweep, which is cheap to repeat."""
+    is_exact = runner.shots is None and runner.backend.gradient in ("auto", "adjoint")
+    return is_exact and simulates(runner, unitary=unitary)
+
+
+def executor_for(runner: Runner, *, unitary: bool) -> Executor:
+    """What runs a model's circuits for this runner."""
+    executor: Executor
+    if simulates(runner, unitary=unitary):
+        is_swept = sweeps(runner, unitary=unitary)
+        executor = _Cheapest([s if is_swept else Sampled(s, runner) for s in SIMULATORS], runner)
+    else:
+        executor = _on_the_device(runner, unitary)
+    if runner.noise is None or runner.places_noise:
+        return executor
+    return Noisy(executor, runner, runner.noise)
+
+
+def require_room(executor: Executor, circuit: Circuit, n_rows: int, gradients: bool) -> None:
+    """Refuse, before any work, a circuit that the device or the memory cannot hold."""
+    if cost := executor.cost(circuit, Demand(n_rows)):
+        cost.require(gradients)
+
+
+def _on_the_device(runner: Runner, unitary: bool) -> Executor:
+    """A QNode that the device differentiates goes around the runner's jobs, retries and counting.
+
+    So unless it is asked for, it is for the plain simulators only, and not for a subclass, which
+    might fail as hardware does.
+    """
+    backend = runner.backend
+    if not unitary or runner.dry or backend.mitigation or backend.noise_model is not None:
+        return OnDevice(runner)
+    is_plain = (
+        type(backend.device).__module__.partition(".")[0] in _PLAIN_MAKERS
+        and runner.name.startswith(_DIFFERENTIATING_DEVICES)
+        and backend.max_circuits is None
+    )
+    is_open = runner.shots is None and backend.gradient == "auto"
+    differentiates = backend.gradient == "adjoint" or (is_open and is_plain)
+    return DeviceGradient(runner) if differentiates else OnDevice(runner)
+
+
+class _Lightning(Executor):
+    """Lightning, as a rival of our own simulators where no device is named."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+
+    def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
+        if demand.noisy or circuit.n_wires < LIGHTNING_FROM_WIRES:
+            return None
+        cost = _on_the_device(self._runner, unitary=True).cost(circuit, demand)
+        return cost and cost._replace(work=_LIGHTNING_SLOWNESS * cost.work)
+
+    def run(self, tasks: Sequence[Task]) -> Run:
+        return _on_the_device(self._runner, unitary=True).run(tasks)
+
+
+class _Cheapest(Executor):
+    """Gives each circuit to the simulator on which it costs least."""
+
+    def __init__(self, executors: list[Executor], runner: Runner) -> None:
+        rivals = [_Lightning(runner)] if runner.backend.device is None else []
+        self._executors = [*executors, *rivals]
+        self._noisy, self._sampled = runner.noise is not None, runner.shots is not None
+
+    def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
+        demand = Demand(demand.n_rows, self._noisy, self._sampled)
+        return cheapest(self._executors, circuit, demand).cost(circuit, demand)
+
+    def run(self, tasks: Sequence[Task]) -> Run:
+        demands = (Demand(len(task.numbers.by_row), self._noisy, self._sampled) for task in tasks)
+        chosen = [
+            cheapest(self._executors, t.circuit, d) for t, d in zip(tasks, demands, strict=True)
+        ]
+        if len(set(chosen)) == 1:
+            return chosen[0].run(tasks)
+        return one_by_one(
+            [executor.run([task]) for executor, task in zip(chosen, tasks, strict=True)]
+        )

@@ -1,0 +1,105 @@
+"""The state-vector simulator as an executor."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from pennylane.measurements import StateMP
+
+from pl_qnn.circuits import Circuit, Lowering, lower
+from pl_qnn.simulators._executor import Cost, Demand, Outcome, Simulator
+from pl_qnn.simulators._statevector._gate_tables import is_native
+from pl_qnn.simulators._statevector._limits import bytes_per_thread, refusal_words
+from pl_qnn.simulators._statevector._program import Program
+from pl_qnn.simulators._statevector._tables import LANES
+from pl_qnn.symbolic import Numbers
+
+_KETS_TO_MEASURE = 8  # copies of a final state that measuring it and its gradient make, roughly
+
+
+class StateVector(Simulator):
+    """Kets of all wires. It is the default, and by far the fastest on small circuits."""
+
+    def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
+        if demand.noisy:
+            return None
+        n_bytes = bytes_per_thread(circuit.n_wires)
+        work = max(demand.n_rows, LANES) * 2**circuit.n_wires * (1 + len(circuit.gates))
+        return Cost(work, n_bytes, n_bytes, *refusal_words(circuit.n_wires))
+
+    def simulate(self, circuit: Circuit, numbers: Numbers) -> Outcome:
+        lowering, program, with_state = circuit.derived("program", _compile)
+        run = program.run(*lowering.angles(numbers), lowering.kets(numbers), with_state=with_state)
+        n_observables = len(circuit.observables)
+
+        def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
+            d_states = cotangent[:, n_observables:].copy().view(complex) if with_state else None
+            d_by_row, d_shared, d_kets = run.pull_back(
+                cotangent[:, :n_observables],
+                d_states,
+                with_rows=with_inputs or lowering.trains_rows,
+                initial=lowering.wants_ket(with_inputs),
+            )
+            return lowering.pull_back(numbers, Numbers(d_by_row, d_shared), d_kets, with_inputs)
+
+        if run.states is None:
+            return Outcome(run.expectations, pull_back)
+        return Outcome(np.hstack([run.expectations, run.states.view(float)]), pull_back)
+
+    def estimate(
+        self, circuit: Circuit, numbers: Numbers, shots: np.ndarray | int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """One run of the circuit serves all settings."""
+        lowering, program, _ = circuit.derived("program", _compile)
+        arguments = *lowering.angles(numbers), lowering.kets(numbers)
+        return program.sampled_expectations(*arguments, shots=int(shots), rng=rng)
+
+    def estimate_slopes(
+        self,
+        circuit: Circuit,
+        numbers: Numbers,
+        cotangent: np.ndarray,
+        with_inputs: bool,
+        shots: int,
+        rng: np.random.Generator,
+    ) -> Numbers | None:
+        """The kernels shift all angles in one go, but no matrices."""
+        lowering, program, _ = circuit.derived("program", _compile)
+        with_rows = with_inputs or lowering.trains_rows
+        parameters = (each for gate in lowering.circuit.gates for each in gate.open)
+        if any(each.shape and (with_rows or not each.by_row) for each in parameters):
+            return None
+        arguments = *lowering.angles(numbers), lowering.kets(numbers)
+        d_angles = program.sampled_pull_back(
+            *arguments, cotangent=cotangent, shots=shots, rng=rng, with_rows=with_rows
+        )
+        return lowering.pull_back(numbers, Numbers(*d_angles), None, with_inputs)
+
+    def chunks(self, circuit: Circuit, n_rows: int, sampled: bool) -> Iterable[slice]:
+        _, program, with_state = circuit.derived("program", _compile)
+        if not with_state:
+            return super().chunks(circuit, n_rows, sampled)
+        # Which shots a seed gives depends on the chunks, so those must not depend on the threads.
+        return program.simulator.chunks(n_rows, 0, _KETS_TO_MEASURE, threaded=not sampled)
+
+
+class _Compiled(NamedTuple):
+    lowering: Lowering
+    program: Program
+    with_state: bool  # whether the readout ends in the state
+
+
+def _compile(circuit: Circuit) -> _Compiled:
+    with_state = any(type(each) is StateMP for each in circuit.readout)
+    lowering = lower(circuit, phases=with_state)
+    for op in lowering.operations:
+        if not is_native(op, "fixed"):
+            raise ValueError(
+                f"The default simulator cannot run {op.name}. Name a device that can, such "
+                'as device="default.mixed" for a channel.'
+            )
+    places = lowering.ket_positions if lowering.ket else None
+    gates = lowering.operations, lowering.roles
+    return _Compiled(
+        lowering, Program(*gates, circuit.observables, circuit.n_wires, places), with_state
+    )
