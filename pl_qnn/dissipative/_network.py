@@ -10,9 +10,8 @@ from pl_qnn._checks import RandomState, check_option, check_random_state, read_o
 from pl_qnn._memory import require_memory
 from pl_qnn.backends import Runner
 from pl_qnn.dissipative._architecture import Architecture
-from pl_qnn.dissipative._kraus import dilate, kraus_of
+from pl_qnn.dissipative._as_channel import NetworkAsChannel
 from pl_qnn.dissipative._layout import list_paths
-from pl_qnn.dissipative._network_model import NetworkModel
 from pl_qnn.dissipative._own_perceptrons import check_shapes
 from pl_qnn.dissipative._path import Path
 from pl_qnn.dissipative._start import near_identity
@@ -22,7 +21,7 @@ from pl_qnn.training import Arrays
 
 
 @register("DissipativeNetwork")
-class DissipativeNetwork(NetworkModel):
+class DissipativeNetwork(NetworkAsChannel):
     """A quantum neural network of `Beer et al. <https://arxiv.org/abs/1902.10445>`__.
 
     Each layer adds its qubits in ``|0>``, applies its perceptrons in order, and discards the layer
@@ -106,30 +105,6 @@ class DissipativeNetwork(NetworkModel):
             drawn = self._perceptrons.draw(rng)
         self._parameters = [read_only(array) for array in drawn]
         self._unseeded = unitaries is None and random_state is None
-
-    @classmethod
-    def from_kraus(cls, operators: Any, *, levels: int | None = None) -> Self:
-        r"""A network that is exactly the channel :math:`\rho \to \sum_k K_k \rho K_k^\dagger`.
-
-        It has one layer after the input, or two if the channel needs more Kraus operators than
-        its input has dimensions.
-
-        Parameters
-        ----------
-        operators : array of shape (k, d_out, d_in)
-            Any number of Kraus operators, with :math:`\sum_k K_k^\dagger K_k = 1` within 1e-3.
-        levels : int, optional
-            By default the smallest number of which both dimensions are powers.
-
-        Examples
-        --------
-        >>> import pennylane as qml
-        >>> import pl_qnn as qnn
-        >>> damping = qml.AmplitudeDamping(0.3, wires=0).kraus_matrices()
-        >>> qnn.DissipativeNetwork.from_kraus(damping).probabilities([0, 1]).round(6)
-        array([0.3, 0.7])
-        """
-        return cls(**dilate(operators, levels))
 
     @property
     def widths(self) -> tuple[int, ...]:
@@ -249,20 +224,6 @@ class DissipativeNetwork(NetworkModel):
         return self._made_of(
             architecture, perceptron, parameters, self._unseeded or other._unseeded
         )
-
-    def choi(self) -> np.ndarray:
-        """The Choi matrix of the whole network, as ``qml.math.choi_matrix`` has it.
-
-        The input comes first, and the trace is 1.
-        """
-        return self._simulator.choi(self._parameters)
-
-    def kraus(self) -> np.ndarray:
-        """The fewest Kraus operators of the whole network, of shape ``(k, d_out, d_in)``.
-
-        They come in order of weight, the largest first.
-        """
-        return kraus_of(self.choi(), self._architecture.size(0))
 
     def qnode(
         self, device: Any = None, *, shots: int | None = None, random_state: RandomState = None
