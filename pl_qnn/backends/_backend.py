@@ -17,6 +17,8 @@ from pl_qnn.backends._devices import check_device, portable
 from pl_qnn.backends._mitigation import METHODS
 from pl_qnn.storage import Described, register
 
+_GRADIENTS = ("auto", "adjoint", "parameter-shift", "finite-diff", "simulator")
+
 
 @register("Backend", in_files=False)
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,8 +33,12 @@ class Backend(Described):
     reset : {"auto", "measure", "channel", "fresh"}, default "auto"
         How a dissipative network discards qubits: by a mid-circuit reset, by a reset channel, or
         by taking new wires. ``"auto"`` takes the first of these that the device supports.
-    gradient : {"auto", "adjoint", "parameter-shift", "finite-diff"}, default "auto"
+    gradient : {"auto", "adjoint", "parameter-shift", "finite-diff", "simulator"}, default "auto"
         ``"auto"`` is the adjoint method where there is one, and otherwise the shift rule.
+        ``"simulator"`` takes the outputs from the device and their slopes from this package's
+        simulator, under the ``noise_model`` if there is one. A step then costs no more circuits
+        than a prediction. This gradient is approximate, and good while the device resembles the
+        simulator.
     noise_model : pennylane.NoiseModel, optional
         Noise for every circuit. A gate that the model names is kept whole, and any other is broken
         up until named gates show; see :doc:`/noise`.
@@ -87,9 +93,7 @@ class Backend(Described):
     def __post_init__(self) -> None:
         object.__setattr__(self, "device", check_device(self.device))
         check_option("reset", self.reset, ("auto", "measure", "channel", "fresh"))
-        check_option(
-            "gradient", self.gradient, ("auto", "adjoint", "parameter-shift", "finite-diff")
-        )
+        check_option("gradient", self.gradient, _GRADIENTS)
         check_option("overlap", self.overlap, ("undo", "swap-test"))
         check_option("mixed_states", self.mixed_states, ("auto", "purification", "mixture"))
         check_optional_integer("max_circuits", self.max_circuits)
