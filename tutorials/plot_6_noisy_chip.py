@@ -45,7 +45,7 @@ for kind in ("dense", "shallow"):
 # :func:`~pl_qnn.resources` counts one training step on a device, and sends nothing. Two-qubit gates
 # cause most of a chip's errors, and the shallow network needs far fewer. A full gradient takes two
 # circuits per angle and pair. The SPSA optimizer, which tries one random direction per step, takes
-# two per pair.
+# three per pair: two for the slope, and one for the loss.
 for kind, optimizer in (("dense", None), ("shallow", None), ("shallow", qnn.SPSA())):
     cost = qnn.resources(nets[kind], 6, shots=1000, optimizer=optimizer)
     print(
