@@ -161,7 +161,7 @@ def rebind(op: Operator, data: Sequence[Any]) -> Any:
 
 
 def _is_array_like(new: Any, old: Any) -> bool:
-    return type(new) is np.ndarray and new.shape == np.shape(old)
+    return isinstance(new, np.ndarray) and not is_tensor(new) and new.shape == np.shape(old)
 
 
 def reusable(operations: Iterable[Any]) -> Iterator[Any]:
@@ -221,6 +221,8 @@ def structure_key(value: Any, left_out: Sequence[int] = ()) -> Any:
         value, "aval"
     ):  # a tensor, which fails if it is traced
         value = np.asarray(value)
+    if isinstance(value, np.ndarray) and not value.size:
+        return value.shape
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.shape, value.dtype.str, sha256(value.tobytes()).digest()
     if isinstance(value, list | tuple | dict | np.ndarray):

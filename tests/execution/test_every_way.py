@@ -127,3 +127,17 @@ def test_the_loss_and_its_slope(case, way, noisy, shots):
     # One estimate has a standard error of at most 1 / sqrt(shots), and a loss combines a few.
     tolerance = 10 / np.sqrt(shots) if shots else 1e-5 if "differences" in way else 1e-8
     np.testing.assert_allclose((value, slope), answer(case, noisy), rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("case", ["layer", "dense", "shallow"])
+def test_finite_differences_halve_the_circuits_of_the_shift_rule(case, noisy):
+    def count_shifted(gradient):
+        device = qml.device("default.mixed")
+        backend = qnn.Backend(device, gradient=gradient, noise_model=NOISE if noisy else None)
+        model, X, Y, loss = CASES[case]
+        with qml.Tracker(device) as tracker:
+            qnn.value_and_grad(model, X, Y, loss, device=backend)
+        return tracker.totals["executions"] - len(X)
+
+    assert 2 * count_shifted("finite-diff") == count_shifted("parameter-shift") > 0

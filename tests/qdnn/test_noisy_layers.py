@@ -123,6 +123,7 @@ def test_the_simulator_and_the_device_give_the_gradient_of_the_noisy_outputs(nam
     assert abs(found[:4] - layer(X).ravel()).max() > 1e-3
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["cnot", "wires"])
 def test_amplitudes_are_prepared_with_noise(name, rng):
     encoder = partial(qml.AmplitudeEmbedding, normalize=True)

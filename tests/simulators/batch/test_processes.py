@@ -195,7 +195,7 @@ def test_kernels_work_where_their_folder_cannot_be_written(tmp_path, monkeypatch
 
 WITHOUT_PRIVATE_OPTIONS = """
 import numba.core.cpu, numba.core.registry, numpy as np, pennylane as qml
-from pl_qnn.simulators._statevector import Program
+from pl_qnn.simulators._statevector._program import Program
 
 del numba.core.cpu.CPUTargetOptions  # where the options are declared
 from pl_qnn.simulators._statevector.kernels._compile import _OPTIONS
