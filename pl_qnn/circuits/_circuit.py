@@ -138,7 +138,7 @@ class Circuit:
         return Numbers(np.concatenate(by_row, axis=1), np.concatenate(shared, axis=1)[0])
 
 
-def symbolic_gate(op: Any, graph: Graph) -> Gate:
+def symbolic_gate(op: Operator, graph: Graph) -> Gate:
     """The operation, with each parameter open that holds a symbol."""
     parameters: list[Parameter | None] = []
     for data in op.data:
@@ -192,7 +192,9 @@ def _recorded(number: Any) -> float:
     return number.graph.values[number.node] if is_symbol(number) else number
 
 
-def holds_same(gates: Sequence[Gate], values: Sequence[Any], operations: Sequence[Any]) -> bool:
+def holds_same(
+    gates: Sequence[Gate], values: Sequence[Any], operations: Sequence[Operator]
+) -> bool:
     """Whether the gates, each with its values for the open parameters, are these operations."""
     if [len(gate.op.data) for gate in gates] != [len(op.data) for op in operations]:
         return False

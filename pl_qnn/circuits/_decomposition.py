@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
 from pl_qnn.circuits._circuit import detached, holds_same, nodes_of, symbolic_gate
 from pl_qnn.circuits._gate import Gate, reusable
@@ -62,18 +63,18 @@ def _traced(graph: Graph, placed: Placed, rule: Callable[[Gate, list[Any]], Any]
     raise Untraceable
 
 
-def _own(gate: Gate, values: list[Any]) -> list[Any]:
+def _own(gate: Gate, values: list[Any]) -> list[Operator]:
     return _parts(gate.bind(values))
 
 
-def _parts(op: Any) -> list[Any]:
+def _parts(op: Operator) -> list[Operator]:
     """PennyLane's decomposition, but for a diagonal, which is linear in its entries as a matrix."""
     if isinstance(op, qml.DiagonalQubitUnitary):
         return [qml.QubitUnitary(np.diag(op.data[0]), op.wires)]
     return op.decomposition()
 
 
-def _commuting(gate: Gate, values: list[Any]) -> list[Any]:
+def _commuting(gate: Gate, values: list[Any]) -> list[Operator]:
     r"""Rotations :math:`e^{i t \sum c P} = \prod e^{i t c P}`, if the generator's words commute."""
     (angle,), words = values, gate.op.generator().simplify()
     if words.pauli_rep is None:
@@ -89,7 +90,7 @@ def _commuting(gate: Gate, values: list[Any]) -> list[Any]:
     ]
 
 
-def _controlled(gate: Gate, values: list[Any]) -> list[Any]:
+def _controlled(gate: Gate, values: list[Any]) -> list[Operator]:
     """The same controls on each part of a controlled gate."""
     op = gate.bind(values)
     if not isinstance(op, qml.ops.Controlled):
@@ -97,7 +98,7 @@ def _controlled(gate: Gate, values: list[Any]) -> list[Any]:
     return [qml.ctrl(part, op.control_wires, op.control_values) for part in _parts(op.base)]
 
 
-def _bits(gate: Gate, values: list[Any]) -> list[Any]:
+def _bits(gate: Gate, values: list[Any]) -> list[Operator]:
     """A basis state as half turns, each of which is ``-i X``."""
     turns = np.pi * np.rint(values[0])
     return [*map(qml.RX, turns, gate.op.wires), qml.GlobalPhase(-turns.sum() / 2)]

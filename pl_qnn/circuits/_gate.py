@@ -164,7 +164,7 @@ def _is_array_like(new: Any, old: Any) -> bool:
     return isinstance(new, np.ndarray) and not is_tensor(new) and new.shape == np.shape(old)
 
 
-def reusable(operations: Iterable[Any]) -> Iterator[Any]:
+def reusable(operations: Iterable[Operator]) -> Iterator[Any]:
     """The operations, or the parts or the matrix of any that :func:`rebind` cannot change."""
     for op in operations:
         if can_rebind(op):

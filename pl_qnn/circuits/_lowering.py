@@ -141,8 +141,8 @@ class Lowering:
         with_rows |= self._angles.trains_rows
         parts = [self._angles.pull_back(numbers, d_angles, with_rows)]
         for source, slot in self._matrices:
-            if (side := d_angles.of(source.by_row)) is not None:
-                seed = np.atleast_2d(side[..., slot])
+            if (d_own := d_angles.of(source.by_row)) is not None:
+                seed = np.atleast_2d(d_own[..., slot])
                 gradient = pull_back_matrices(source.gate, source.read(numbers), seed)
                 parts.append(source.pull_back(numbers, gradient, with_rows))
         if self._ket and self.ket and d_kets is not None:

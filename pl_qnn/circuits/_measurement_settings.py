@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
 from pl_qnn.circuits._terms import Factor, Term, expand
 
@@ -50,7 +51,7 @@ class _Basis(NamedTuple):
     gates: list[Any]
 
 
-def measurement_settings(observables: Sequence[Any]) -> list[Setting]:
+def measurement_settings(observables: Sequence[Operator]) -> list[Setting]:
     """Put each term in the first setting whose bases agree with its own on every wire.
 
     An observable's estimate is the sum, over the settings, of the mean of ``values`` over shots.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
 from pl_qnn.circuits._gate_table import PAULIS
 
@@ -34,7 +35,7 @@ class Term(NamedTuple):
         return self._replace(factors=tuple(moved))
 
 
-def expand(observables: Sequence[Any]) -> list[Term]:
+def expand(observables: Sequence[Operator]) -> list[Term]:
     """The terms of all the observables. A non-Hermitian observable is refused."""
     terms = []
     for index, observable in enumerate(observables):
@@ -45,7 +46,7 @@ def expand(observables: Sequence[Any]) -> list[Term]:
     return terms
 
 
-def _products(op: Any) -> list[tuple[complex, tuple[Factor, ...]]]:
+def _products(op: Operator) -> list[tuple[complex, tuple[Factor, ...]]]:
     if op.pauli_rep is not None:
         return [
             (complex(weight), tuple(Factor((w,), PAULIS[p], p) for w, p in word.items()))

@@ -7,7 +7,7 @@ from typing import Any
 
 import pennylane as qml
 from pennylane.noise import conditionals
-from pennylane.operation import Operation
+from pennylane.operation import Operation, Operator
 
 from pl_qnn.noise._answers import KeptAnswers
 
@@ -44,7 +44,7 @@ class GateConditions:
         self.read_numbers = bool(self._by_numbers)  # whether any may look at a gate's parameters
         self._met: dict[Any, list[int]] = {}
 
-    def met_by(self, op: Any) -> list[int]:
+    def met_by(self, op: Operator) -> list[int]:
         """The positions of the conditions that a gate meets."""
         key = type(op), op.name, op.wires.labels
         met = self._met.get(key)
@@ -53,13 +53,13 @@ class GateConditions:
         ask = self._answers.ask
         return sorted(met + [i for i, meets in self._by_numbers.items() if ask(meets, op)])
 
-    def met_by_name(self, op: Any) -> list[int]:
+    def met_by_name(self, op: Operator) -> list[int]:
         """Those that it meets for what it is, and not only for where it acts."""
         met = self.met_by(op)
         anonymous = self.met_by(_AnyGate(*op.data, wires=op.wires)) if met else []
         return [index for index in met if index not in anonymous]
 
-    def name(self, op: Any) -> bool:
+    def name(self, op: Operator) -> bool:
         """Whether there is any such condition."""
         return bool(self.met_by_name(op))
 
@@ -70,7 +70,7 @@ def _reads_numbers(condition: Any) -> bool:
     return type(condition) not in _BY_NAME_OR_WIRES
 
 
-def _meets(op: Any, condition: Any) -> bool:
+def _meets(op: Operator, condition: Any) -> bool:
     if not op.data or any(qml.math.ndim(array) for array in op.data):
         # A condition on an angle, such as op.data[0] > 1, fails on a gate that has no plain angle.
         with suppress(ValueError, TypeError, IndexError):
@@ -79,7 +79,7 @@ def _meets(op: Any, condition: Any) -> bool:
     return _holds(condition, op)
 
 
-def _holds(condition: Any, op: Any) -> bool:
+def _holds(condition: Any, op: Operator) -> bool:
     """``condition(op)``. PennyLane fails on a CNOT if it lists a reset, as a chip's does."""
     parts = (_holds(operand, op) for operand in getattr(condition, "operands", ()))
     if combine := _LOGIC.get(type(condition)):

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
 from pl_qnn.circuits import decompose_once
 
 _ROUNDING = 1e-12
 
 
-def is_on_a_chip(op: Any, is_native: Callable[[Any], bool]) -> bool:
+def is_on_a_chip(op: Operator, is_native: Callable[[Operator], bool]) -> bool:
     """Whether SX, CZ or ECR is native on the wires of a two-qubit gate."""
     pairs = (kind(wires) for kind in (qml.CZ, qml.ECR) for wires in (op.wires, op.wires[::-1]))
     return any(map(is_native, map(qml.SX, op.wires))) or any(map(is_native, pairs))
 
 
-def rewrite(op: Any, is_native: Callable[[Any], bool]) -> list[Any] | None:
+def rewrite(op: Operator, is_native: Callable[[Operator], bool]) -> list[Operator] | None:
     """One step towards the gates that ``is_native`` accepts, or ``None`` if there is none."""
     if op.name in ("CNOT", "CZ"):
         return _two_qubits(op, is_native)
@@ -33,7 +34,7 @@ def rewrite(op: Any, is_native: Callable[[Any], bool]) -> list[Any] | None:
     return [qml.RZ(np.pi / 2, wire), *middle, qml.RZ(np.pi / 2, wire)]
 
 
-def _two_qubits(op: Any, is_native: Callable[[Any], bool]) -> list[Any] | None:
+def _two_qubits(op: Operator, is_native: Callable[[Operator], bool]) -> list[Operator] | None:
     control, target = op.wires
     turn, turns = [qml.Hadamard(target)], [qml.Hadamard(control), qml.Hadamard(target)]
     if op.name == "CNOT":
@@ -49,12 +50,12 @@ def _two_qubits(op: Any, is_native: Callable[[Any], bool]) -> list[Any] | None:
     return cnot if op.name == "CNOT" else [*turn, *cnot, *turn]
 
 
-def _echoed(control: Any, target: Any) -> list[Any]:
+def _echoed(control: Any, target: Any) -> list[Operator]:
     """A CNOT, made of one echoed cross-resonance gate."""
     return [qml.RZ(np.pi / 2, control), qml.X(control), qml.SX(target), qml.ECR([control, target])]
 
 
-def _fixed(matrix: np.ndarray, wire: Any, has_x: bool) -> list[Any]:
+def _fixed(matrix: np.ndarray, wire: Any, has_x: bool) -> list[Operator]:
     """A one-qubit gate in as few pulses as it takes."""
     (rotation,) = decompose_once(qml.QubitUnitary(matrix, wire)) or []
     first, tilt, last = rotation.data
@@ -68,5 +69,5 @@ def _fixed(matrix: np.ndarray, wire: Any, has_x: bool) -> list[Any]:
     return [rotation]
 
 
-def _turn(angle: float, wire: Any) -> list[Any]:
+def _turn(angle: float, wire: Any) -> list[Operator]:
     return [] if abs(np.sin(angle / 2)) < _ROUNDING else [qml.RZ(angle, wire)]

@@ -27,13 +27,13 @@ class Noiseless(Operation):
             qml.QueuingManager.remove(gate)
         super().__init__(wires=qml.wires.Wires.all_wires([gate.wires for gate in self.gates]))
 
-    def decomposition(self) -> list[Any]:
+    def decomposition(self) -> list[Operator]:
         """The gates."""
         recording = qml.QueuingManager.recording()
         return [qml.apply(gate) for gate in self.gates] if recording else list(self.gates)
 
 
-def without_readout_noise(measurement: Any) -> Any:
+def without_readout_noise(measurement: MeasurementProcess) -> Any:
     """Mark a measurement that the user did not ask for, such as one that finds a state."""
     measurement._is_noiseless = True
     return measurement
@@ -57,7 +57,7 @@ class ReadoutGroup(NamedTuple):
 class NoisePlacement:
     """The rules of :doc:`/noise` for one noise model."""
 
-    def __init__(self, noise_model: Any) -> None:
+    def __init__(self, noise_model: qml.NoiseModel) -> None:
         self._model = noise_model
         self._entries = [*noise_model.model_map.items(), *noise_model.meas_map.items()]
         self._answers = KeptAnswers()
@@ -73,7 +73,7 @@ class NoisePlacement:
         return self._answers.are_unchanged()
 
     @qml.QueuingManager.stop_recording()
-    def on_gates(self, operations: Iterable[Any]) -> list[NoisyGate]:
+    def on_gates(self, operations: Iterable[Operator]) -> list[NoisyGate]:
         """The gates, broken up as far as the model asks, each with its noise."""
         placed = []
         for op in self._merged(operations):
@@ -119,7 +119,7 @@ class NoisePlacement:
         met = self.readout_conditions(measurement)
         return [op for index in met for op in self._noise(index, measurement)]
 
-    def _expose(self, op: Any) -> list[tuple[Any, list[int]]]:
+    def _expose(self, op: Operator) -> list[tuple[Any, list[int]]]:
         """The gate whole if the model names it or none of its parts, and otherwise the parts.
 
         Each comes with the conditions that it meets.
@@ -139,7 +139,7 @@ class NoisePlacement:
         exposed = [pair for part in self._merged(parts) for pair in self._expose(part)]
         return exposed if any(met for _, met in exposed) else [(op, [])]
 
-    def _merged(self, operations: Iterable[Any]) -> list[Any]:
+    def _merged(self, operations: Iterable[Operator]) -> list[Operator]:
         """On a chip, a run of XX, YY and ZZ takes three two-qubit gates, as in its compiler."""
         operations = list(operations)
         couplings = [op for op in operations if op.name in COUPLINGS]
@@ -148,7 +148,7 @@ class NoisePlacement:
             return merge_couplings(operations)
         return operations
 
-    def _with_noise(self, gate: Any, met: list[int]) -> NoisyGate:
+    def _with_noise(self, gate: Operator, met: list[int]) -> NoisyGate:
         """Noise follows its gate, unless the noise function applies the gate itself somewhere."""
         operations = [gate]
         for index in met:
@@ -160,26 +160,26 @@ class NoisePlacement:
                 operations = [*noise[:at], *operations, *noise[at + 1 :]]
         return NoisyGate(gate, operations, bool(met))
 
-    def _noise(self, index: int, subject: Any) -> list[Any]:
+    def _noise(self, index: int, subject: Any) -> list[Operator]:
         return self._answers.ask(self._functions[index], subject)
 
-    def _call(self, function: Callable[..., Any], subject: Any) -> list[Any]:
+    def _call(self, function: Callable[..., Any], subject: Any) -> list[Operator]:
         with qml.queuing.AnnotatedQueue() as queue:
             function(subject, **self._model.metadata)
         return [op for op in queue.queue if isinstance(op, qml.operation.Operator)]
 
 
-def _holds_for(condition: Callable[[Any], Any], measurement: Any) -> bool:
+def _holds_for(condition: Callable[[Any], Any], measurement: MeasurementProcess) -> bool:
     return bool(condition(measurement))
 
 
-def operation_key(op: Any) -> Hashable:
+def operation_key(op: Operator) -> Hashable:
     """What tells operations on plain numbers apart. PennyLane's own hash rounds the numbers."""
     data = tuple(np.asarray(array, dtype=complex).tobytes() for array in op.data)
     return op.name, op.wires.labels, repr(op.hyperparameters), data
 
 
-def _is_template(op: Any) -> bool:
+def _is_template(op: Operator) -> bool:
     if isinstance(op, qml.ops.Adjoint):
         return _is_template(op.base)
     is_ours = type(op).__module__.startswith("pl_qnn.")
@@ -187,7 +187,7 @@ def _is_template(op: Any) -> bool:
     return is_listed and op.has_decomposition and not isinstance(op, StatePrepBase)
 
 
-def _generic_twin(op: Any) -> Any:
+def _generic_twin(op: Operator) -> Any:
     """For a state or a matrix that is being traced, one of numbers that are nothing special.
 
     Symbols do not pass the rules that break those up. The twin shows whether there is any need to.
@@ -206,7 +206,7 @@ def _is_plain(value: Any) -> bool:
     return is_array or isinstance(value, int | float | complex | np.number)
 
 
-def _is_same(op: Any, gate: Any) -> bool:
+def _is_same(op: Operator, gate: Operator) -> bool:
     """Whether a noise function has applied the gate itself.
 
     An angle of zero proves nothing, since an error in proportion to the angle is then zero too.
@@ -224,7 +224,7 @@ def _is_same(op: Any, gate: Any) -> bool:
     ) and repr(op.hyperparameters) == repr(gate.hyperparameters)
 
 
-def _reaching(noise: list[Any], wires: Any) -> list[Any]:
+def _reaching(noise: list[Any], wires: Any) -> list[Operator]:
     """The operations that can change what is measured on these wires. No wires means all."""
     if not wires:
         return list(noise)

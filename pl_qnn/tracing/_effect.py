@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from pennylane.devices.qubit import apply_operation, create_initial_state
+from pennylane.operation import Operator
 
 from pl_qnn.storage import attempt, probe_numbers, probe_rows
 from pl_qnn.tracing._function import QuantumFunction
@@ -31,7 +32,7 @@ def effect(
     with qml.QueuingManager.stop_recording():
         gates = list(_gates(queue.queue))
         if n_wires > _MAX_SIMULATED_WIRES or not all(op.has_matrix for op in gates[1:]):
-            return _spelled_out(gates)
+            return _names_and_numbers(gates)
         start, *others = (
             reduce(np.kron, qubits / np.linalg.norm(qubits, axis=1, keepdims=True))
             for qubits in (probe_numbers(_N_OVERLAPS + 1, n_wires, 2, 2) - 0.5) @ [1, 1j]
@@ -40,13 +41,13 @@ def effect(
         if gates and isinstance(gates[0], qml.operation.StatePrepBase):
             state = create_initial_state(wires, gates.pop(0))
         elif gates and not gates[0].has_matrix:
-            return _spelled_out(gates)
+            return _names_and_numbers(gates)
         for gate in gates:
             state = apply_operation(gate, state)
     return 2**n_wires * abs(np.array(others) @ state.ravel()) ** 2
 
 
-def _gates(operations: Sequence[Any], is_first: bool = True) -> Iterator[Any]:
+def _gates(operations: Sequence[Operator], is_first: bool = True) -> Iterator[Any]:
     for op in operations:
         is_small = op.has_matrix and len(op.wires) <= _MAX_MATRIX_WIRES
         starts = is_first and isinstance(op, qml.operation.StatePrepBase)
@@ -57,7 +58,7 @@ def _gates(operations: Sequence[Any], is_first: bool = True) -> Iterator[Any]:
         is_first = False
 
 
-def _spelled_out(gates: Sequence[Any]) -> np.ndarray:
+def _names_and_numbers(gates: Sequence[Any]) -> np.ndarray:
     """For each wire, a weighted sum of its gates' numbers, which depends on their order."""
     sums: dict[int, complex] = {}
     for gate in gates:

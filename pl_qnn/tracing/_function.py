@@ -97,7 +97,7 @@ class QuantumFunction:
         return f"The {self.role} gets {', '.join(parts)} and {self.n_wires} wires"
 
 
-def _parameter(op: Any, data: Any, by_row: bool, trained: bool) -> Parameter | None:
+def _parameter(op: Operator, data: Any, by_row: bool, trained: bool) -> Parameter | None:
     array = np.asarray(data)
     is_number = not array.ndim or isinstance(op, qml.BasisState)  # other integers are settings
     if array.dtype.kind not in ("fciub" if is_number else "fc"):

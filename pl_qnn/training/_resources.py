@@ -7,6 +7,7 @@ from typing import Any
 from pl_qnn._checks import check_integer
 from pl_qnn.backends import CountingRunner
 from pl_qnn.training._loop import check_optimizer
+from pl_qnn.training._model import Model
 from pl_qnn.training._objective import Objective
 from pl_qnn.training._train import check_model
 
@@ -46,7 +47,7 @@ class Resources:
 
 
 def resources(
-    model: Any,
+    model: Model,
     n_samples: int,
     *,
     device: Any = None,

@@ -15,7 +15,7 @@ from pl_qnn.training._samples import Arrays
 
 
 def value_and_grad(
-    model: Any,
+    model: Model,
     X: Any,
     Y: Any,
     loss: Any = None,
@@ -51,7 +51,7 @@ def value_and_grad(
 
 
 def train(
-    model: Any,
+    model: Model,
     X: Any,
     Y: Any,
     *,

@@ -11,6 +11,7 @@ from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
 from pennylane.math import Interface
+from pennylane.tape import QuantumScript
 
 from pl_qnn._checks import RandomState, check_random_state
 from pl_qnn.simulators._batch_device._execution import execute
@@ -123,7 +124,7 @@ class BatchDevice(Device):
     ) -> tuple[Any, ...]:
         """For each preprocessed tape, a gradient for each of its trainable parameters."""
 
-        def product(tape: Any, cotangent: Any) -> tuple[np.ndarray, ...]:
+        def product(tape: QuantumScript, cotangent: Any) -> tuple[np.ndarray, ...]:
             def results(parameters: Any) -> Any:
                 bound = tape.bind_new_parameters(list(parameters), tape.trainable_params)
                 (found,) = execute([bound], self.wires, self._rng, lambda: None)

@@ -12,6 +12,8 @@ import pennylane as qml
 from pennylane import measurements as kinds
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.devices.qubit import measure
+from pennylane.measurements import MeasurementProcess
+from pennylane.tape import QuantumScript
 
 from pl_qnn._dynamo import not_compiled
 from pl_qnn.autodiff import OutputRow, RowFunction, apply
@@ -53,7 +55,7 @@ def execute(
     return tuple(results[index] for index in range(len(tapes)))
 
 
-def _batch_key(tape: Any, parsed: TapeCircuit, seen: dict[int, Any]) -> Hashable:
+def _batch_key(tape: QuantumScript, parsed: TapeCircuit, seen: dict[int, Any]) -> Hashable:
     """Equal for tapes that one batch can serve."""
     is_small = parsed.values and (parsed.n_rows or 1) <= _MAX_ROWS_TO_MERGE
     if not (is_small and all(map(_is_plain, tape.measurements))):
@@ -65,7 +67,7 @@ def _batch_key(tape: Any, parsed: TapeCircuit, seen: dict[int, Any]) -> Hashable
     return parsed.circuit, parsed.n_rows, tape.shots, *measured
 
 
-def _is_plain(measurement: Any) -> bool:
+def _is_plain(measurement: MeasurementProcess) -> bool:
     """Whether it is one of PennyLane's measurements of a batch, and holds nothing to train."""
     data = () if measurement.obs is None else measurement.obs.data
     return type(measurement) in _TAKE_BATCHES and not any(map(is_tensor, data))
@@ -95,7 +97,7 @@ def _merge(parsed_tapes: Sequence[TapeCircuit]) -> TapeCircuit:
 
 
 def _run(
-    parsed: TapeCircuit, tape: Any, rng: np.random.Generator, on_sweep: Callable[[], None]
+    parsed: TapeCircuit, tape: QuantumScript, rng: np.random.Generator, on_sweep: Callable[[], None]
 ) -> Any:
     """The tape's results for the parsed's values, each with a first axis that counts the rows."""
     circuit, places, values, by_row = parsed
@@ -119,7 +121,7 @@ def _run(
     return results[0] if len(results) == 1 else tuple(results)
 
 
-def _from_states(measurement: Any, states: Any, parsed: TapeCircuit) -> Any:
+def _from_states(measurement: MeasurementProcess, states: Any, parsed: TapeCircuit) -> Any:
     """A result that the framework computes itself, so that it can train the observable."""
     data, axes = getattr(measurement.obs, "data", ()), (2,) * parsed.circuit.n_wires
     if not is_tensor(states) and qml.math.get_interface(*data) == "torch":

@@ -8,6 +8,8 @@ from autograd.tracer import getval, isbox
 from pennylane.devices import default_qubit, preprocess
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import ClassicalShadowMP, ShadowExpvalMP
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from pl_qnn._checks import warn
 from pl_qnn.circuits import (
@@ -37,7 +39,7 @@ _TARGET_GATES = {*(kind.__name__ for kind in GATES), "QubitUnitary"}
 
 
 @qml.transform
-def prepare_tape(tape: Any, wires: Any, traced: bool) -> Any:
+def prepare_tape(tape: QuantumScript, wires: Any, traced: bool) -> Any:
     """Turn any tape into ones that the device can run.
 
     It is one transform that skips what it can, because parameter shift sends many tapes through it.
@@ -84,13 +86,13 @@ def without_boxes(tapes: Sequence[Any]) -> list[Any]:
     ]
 
 
-def _step(transform: Any, tape: Any, *arguments: Any, **options: Any) -> Any:
+def _step(transform: Any, tape: QuantumScript, *arguments: Any, **options: Any) -> Any:
     """One of PennyLane's transforms that make one tape and leave its results alone."""
     return transform.tape_transform(tape, *arguments, **options)[0][0]
 
 
 @qml.QueuingManager.stop_recording()
-def _with_known_gates(tape: Any, wires: Any) -> Any:
+def _with_known_gates(tape: QuantumScript, wires: Any) -> Any:
     tape = _step(qml.defer_measurements, tape, allow_postselect=False)
     used: set[Any] = set()
     first = set()  # the preparations of wires that are still in |0>
@@ -117,13 +119,13 @@ def _with_known_gates(tape: Any, wires: Any) -> Any:
     return _step(preprocess.device_resolve_dynamic_wires, tape, wires, allow_resets=False)
 
 
-def _is_whole(op: Any) -> bool:
+def _is_whole(op: Operator) -> bool:
     if isinstance(op, qml.allocation.Allocate | qml.allocation.Deallocate):
         return True
     return type(op) in _WHOLE or is_own_template(op)
 
 
-def _has_small_matrix(op: Any) -> bool:
+def _has_small_matrix(op: Operator) -> bool:
     if not op.has_matrix or op.name == "Projector":
         return False
     is_small = len(op.wires) <= (
@@ -132,7 +134,7 @@ def _has_small_matrix(op: Any) -> bool:
     return is_small or op.name == "QubitUnitary" or not op.has_decomposition
 
 
-def warn_of_unshiftable(tape: Any) -> None:
+def warn_of_unshiftable(tape: QuantumScript) -> None:
     """PennyLane's parameter-shift rule gives zero for these, without a word."""
     pending = [*tape.operations, *(each.obs for each in tape.measurements)]
     while pending:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.measurements import MeasurementProcess
 from pennylane.ops.qubit.attributes import supports_broadcasting
 
 from pl_qnn.circuits import PREPARATIONS, Circuit
@@ -69,7 +70,7 @@ def reference(
     return [qml.math.reshape(r, (n_rows, *shape)) for r, shape in zip(results, shapes, strict=True)]
 
 
-def _dense(measurement: Any) -> Any:
+def _dense(measurement: MeasurementProcess) -> Any:
     observable = measurement.obs
     if observable is None or observable.name != "SparseHamiltonian":
         return measurement

@@ -169,7 +169,7 @@ def map_results(function: Callable[..., Any], *results: Any) -> Any:
     return function(*results)
 
 
-def _is_native(measurement: Any) -> bool:
+def _is_native(measurement: MeasurementProcess) -> bool:
     is_dense = measurement.obs is not None and measurement.obs.name != "SparseHamiltonian"
     return is_dense and type(measurement) is ExpectationMP
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qml
 from autograd.tracer import getval, isbox
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
 
 from pl_qnn.circuits import (
     ROTATIONS,
@@ -42,7 +44,7 @@ class TapeCircuit(NamedTuple):
         return max(sizes, default=None)
 
 
-def read_tape(tape: Any, seen: dict[int, Any]) -> TapeCircuit:
+def read_tape(tape: QuantumScript, seen: dict[int, Any]) -> TapeCircuit:
     """Read a tape. ``seen`` remembers operations by ``id``, since shifted tapes share most."""
     gates, keys = [], []
     values: list[Any] = []
@@ -61,7 +63,7 @@ def read_tape(tape: Any, seen: dict[int, Any]) -> TapeCircuit:
     return TapeCircuit(circuit, places, values, tuple(by_row))
 
 
-def _read_gate(op: Any) -> tuple[Gate, Hashable, list[Any], list[bool]]:
+def _read_gate(op: Operator) -> tuple[Gate, Hashable, list[Any], list[bool]]:
     parameters: list[Parameter | None] = []
     values, by_row = [], []
     for data, n_axes in zip(op.data, count_axes(op) if op.data else (), strict=True):
@@ -89,18 +91,18 @@ def _read_gate(op: Any) -> tuple[Gate, Hashable, list[Any], list[bool]]:
     return gate, gate.key, values, by_row
 
 
-def _is_setting(op: Any, value: np.ndarray) -> bool:
+def _is_setting(op: Operator, value: np.ndarray) -> bool:
     """Whether a plain array is better built into the circuit: a matrix then keeps its zeros."""
     return value.dtype == object or (value.ndim > 0 and op.has_matrix)
 
 
-def _real_angle(op: Any, value: Any) -> Any:
+def _real_angle(op: Operator, value: Any) -> Any:
     if not is_tensor(value) and (value.dtype.kind != "c" or value.imag.any()):
         raise ValueError(f"The angles of {op.name} must be real numbers; got {op.data[0]!r}.")
     return qml.math.real(value)
 
 
-def _places(tape: Any, gates: Sequence[Gate]) -> dict[Hashable, int]:
+def _places(tape: QuantumScript, gates: Sequence[Gate]) -> dict[Hashable, int]:
     used = qml.wires.Wires.all_wires([gate.op.wires for gate in gates])
     labels = [*used, *(wire for wire in tape.wires if wire not in used)]
     if all(set(part) == set(range(len(part))) for part in (used, labels)):
@@ -109,7 +111,7 @@ def _places(tape: Any, gates: Sequence[Gate]) -> dict[Hashable, int]:
 
 
 @qml.QueuingManager.stop_recording()
-def _circuit(tape: Any, gates: Sequence[Gate]) -> Circuit:
+def _circuit(tape: QuantumScript, gates: Sequence[Gate]) -> Circuit:
     """It holds none of the tape's values, which may belong to a framework's trace."""
     places = _places(tape, gates)
     blanks = [gate.holding(map(_blank, gate.open)) for gate in gates]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 from scipy import sparse
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
@@ -118,7 +119,7 @@ def steps_of(gate: Gate, slots: Sequence[tuple[Parameter, slice]]) -> list[Noisy
 
 
 @qml.QueuingManager.stop_recording()
-def fixed_steps(operations: Iterable[Any]) -> list[NoisyStep]:
+def fixed_steps(operations: Iterable[Operator]) -> list[NoisyStep]:
     """The steps of operations that hold all their numbers."""
     acting = (op for op in operations if op.name not in IDLE and op.name != "GlobalPhase")
     return [step for op in acting for step in _fixed(op)]
@@ -129,7 +130,7 @@ def read_probabilities(wires: Sequence[Any]) -> list[NoisyStep]:
     return [Read((wire,), np.array([[1, 1], [0, 0], [0, 0], [1, -1]]) / 2) for wire in wires]
 
 
-def read_expectations(observables: Sequence[Any]) -> Read:
+def read_expectations(observables: Sequence[Operator]) -> Read:
     """The step that gives each observable's expectation."""
     wires = tuple(sorted({wire for observable in observables for wire in observable.wires}))
     strides = {wire: 4**place for place, wire in enumerate(reversed(wires))}
@@ -147,7 +148,7 @@ def read_expectations(observables: Sequence[Any]) -> Read:
     return Read(wires, matrix.toarray() if shape[0] * shape[1] <= _MAX_DENSE_ENTRIES else matrix)
 
 
-def _fixed(op: Any) -> list[NoisyStep]:
+def _fixed(op: Operator) -> list[NoisyStep]:
     wires = op.wires.labels
     if op.name == "ResetError" and op.data == (1, 0):
         return [Discard(wires)]
@@ -172,7 +173,7 @@ def _small_transfer(operators: bytes, n_wires: int) -> np.ndarray:
     return transfer_matrix(matrices)[None]
 
 
-def _rotation(op: Any, columns: Columns) -> list[NoisyStep]:
+def _rotation(op: Operator, columns: Columns) -> list[NoisyStep]:
     """A rotation about a Pauli word. A long word is gathered on its last wire and back again."""
     letters = pauli_word(op)
     wires = tuple(letters)

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
+from pennylane.operation import Operator
 from scipy import sparse
 
 from pl_qnn.circuits import IDLE, MAX_MATRIX_WIRES, PAULIS, ROTATIONS, Role, Term, pauli_word
@@ -22,7 +22,7 @@ from pl_qnn.simulators._statevector._tables import ONE_WIRE, PAULI, SUPPLIED, Ta
 _UNIT_AXES = {"X": (1.0, 0.0, 0.0), "Y": (0.0, 1.0, 0.0), "Z": (0.0, 0.0, 1.0)}
 
 
-def is_native(op: Any, role: Role = "shared") -> bool:
+def is_native(op: Operator, role: Role = "shared") -> bool:
     """Whether a program takes ``op`` in this role without decomposing it.
 
     A gate with a variable angle has one angle and obeys the two-term shift rule. A fixed gate may
@@ -37,7 +37,7 @@ def is_native(op: Any, role: Role = "shared") -> bool:
     return op.has_matrix and (len(op.wires) <= MAX_MATRIX_WIRES or not op.has_decomposition)
 
 
-def count_columns(op: Any) -> int:
+def count_columns(op: Operator) -> int:
     """The numbers that a variable gate reads: an angle, or the parts of a matrix's entries."""
     return 2 * 4 ** len(op.wires) if op.name == "QubitUnitary" else 1
 
@@ -48,7 +48,7 @@ class GateTables:
     The kernels leave out the global phase ``fixed_phase + phases @ angles``.
     """
 
-    def __init__(self, operations: Sequence[Any], roles: Sequence[Role], n_wires: int) -> None:
+    def __init__(self, operations: Sequence[Operator], roles: Sequence[Role], n_wires: int) -> None:
         self.n_by_row, self.n_shared = (
             sum(count_columns(op) for op, r in zip(operations, roles, strict=True) if r == role)
             for role in ("by_row", "shared")
@@ -93,7 +93,7 @@ class GateTables:
             masks.append((flip, sign))
         return len(masks)
 
-    def _add_variable(self, op: Any, column: int) -> None:
+    def _add_variable(self, op: Operator, column: int) -> None:
         if op.name == "QubitUnitary":
             self._add_step(op.wires, self._masks.supplied(op.wires, column))
             self.is_angle[column : column + count_columns(op)] = False
@@ -101,7 +101,7 @@ class GateTables:
         else:
             self.phases[column] = self._add_rotation(op, column)
 
-    def _add_fixed(self, op: Any) -> None:
+    def _add_fixed(self, op: Operator) -> None:
         if op.name in ROTATIONS:
             angle = float(op.data[0])
             self.fixed_phase += angle * self._add_rotation(op, self._fix(angle))
@@ -124,7 +124,7 @@ class GateTables:
                 self._add_step(op.wires, self._masks.matrix(op.wires, matrix))
             self.unitary &= is_unitary(matrix)
 
-    def _add_rotation(self, op: Any, column: int) -> float:
+    def _add_rotation(self, op: Operator, column: int) -> float:
         """Add the gate, and return its global phase for each unit of its angle."""
         word = pauli_word(op)
         if len(word) == 1:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from pennylane.operation import Operator
 
 from pl_qnn.circuits import Role, expand
 from pl_qnn.simulators._statevector._gate_tables import is_native
@@ -39,9 +39,9 @@ class Program:
 
     def __init__(
         self,
-        operations: Sequence[Any],
+        operations: Sequence[Operator],
         roles: Sequence[Role],
-        observables: Sequence[Any],
+        observables: Sequence[Operator],
         n_wires: int,
         ket_places: np.ndarray | None = None,
     ) -> None:

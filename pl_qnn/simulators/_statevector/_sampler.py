@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.operation import Operator
 
 from pl_qnn._memory import chunks
 from pl_qnn.circuits import Setting, measurement_settings
@@ -28,7 +28,7 @@ class Sampler:
     threads change a result.
     """
 
-    def __init__(self, simulator: BatchSimulator, observables: Sequence[Any]) -> None:
+    def __init__(self, simulator: BatchSimulator, observables: Sequence[Operator]) -> None:
         self._simulator = simulator
         self._settings = measurement_settings(observables)
         self.n_settings = len(self._settings)

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from pennylane.operation import Operator
 
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES, require_memory
 from pl_qnn.circuits import Role, Term
@@ -84,7 +85,7 @@ class BatchSimulator:
 
     def __init__(
         self,
-        operations: Sequence[Any],
+        operations: Sequence[Operator],
         roles: Sequence[Role],
         terms: Sequence[Term],
         n_observables: int,

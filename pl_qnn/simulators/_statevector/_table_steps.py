@@ -6,6 +6,7 @@ from operator import xor
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from pennylane.operation import Operator
 from scipy import sparse
 
 from pl_qnn.simulators._statevector._tables import (
@@ -47,7 +48,7 @@ class WireMasks:
         self.flips = [1 << (n_wires - 1 - wire) for wire in range(n_wires)]
         self.signs = list(self.flips)
 
-    def relabel(self, op: Any) -> None:
+    def relabel(self, op: Operator) -> None:
         """Account for a CNOT or a SWAP. Doing so twice undoes it."""
         first, second = op.wires
         if op.name == "CNOT":
