@@ -10,6 +10,8 @@ from pl_qnn.circuits._synthesis import elementary
 
 _NAMES = {"RX": "rx", "RY": "ry", "RZ": "rz", "CNOT": "cx", "MidMeasureMP": "reset"}
 # Braket has no "stdgates.inc" and Qiskit has no gates without it, so version 3 defines its own.
+# The specification gives U(theta, ...) a phase of exp(i theta / 2), and those two do not. A control
+# would show that phase, so the only controlled gate has theta = 0.
 _HEADERS = {
     2: """OPENQASM 2.0;
 include "qelib1.inc";
@@ -19,7 +21,7 @@ creg c[{bits}];""",
 gate rx(theta) a {{ U(theta, -pi / 2, pi / 2) a; }}
 gate ry(theta) a {{ U(theta, 0, 0) a; }}
 gate rz(theta) a {{ U(0, 0, theta) a; }}
-gate cx a, b {{ ctrl @ U(pi, 0, pi) a, b; }}
+gate cx a, b {{ U(-pi / 2, 0, 0) b; ctrl @ U(0, 0, pi) a, b; U(pi / 2, 0, 0) b; }}
 qubit[{qubits}] q;
 bit[{bits}] c;""",
 }
@@ -34,7 +36,7 @@ def to_openqasm(
     if version not in (2, 3):
         raise ValueError(f"version must be 2 or 3; got {version!r}.")
     lines = [_HEADERS[version].format(qubits=n_wires, bits=len(measured))]
-    gates = elementary(operations)
+    gates = (gate for op in elementary(operations) for gate in _by_its_matrix(op))
     if version == 3:
         gates = (gate for op in gates for gate in _placed_for_braket(op, n_wires))
     for op in gates:
@@ -45,6 +47,14 @@ def to_openqasm(
         lines.append(f"{_NAMES[op.name]}{angles} {qubits};")
     lines += [_MEASUREMENTS[version].format(wire=w, bit=bit) for bit, w in enumerate(measured)]
     return "\n".join(lines) + "\n"
+
+
+@qml.QueuingManager.stop_recording()
+def _by_its_matrix(op: Any) -> list[Any]:
+    """Rotations and CNOTs for a gate that has no decomposition of its own."""
+    if op.name in _NAMES or not op.has_matrix:
+        return [op]
+    return list(elementary([qml.QubitUnitary(qml.matrix(op), op.wires)]))
 
 
 @qml.QueuingManager.stop_recording()
