@@ -1,5 +1,6 @@
 """``Backend``: a device, and how to use it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
@@ -12,12 +13,24 @@ from pl_qnn._checks import (
     check_option,
     check_optional_integer,
     check_positive,
+    warn,
 )
 from pl_qnn.backends._devices import check_device, portable
 from pl_qnn.backends._mitigation import METHODS
 from pl_qnn.storage import Described, register
 
 _GRADIENTS = ("auto", "adjoint", "parameter-shift", "finite-diff", "simulator")
+
+
+class _UnsetInt(int):
+    """A default that can be told from the same number given by the user."""
+
+
+class _UnsetFloat(float):
+    """A default that can be told from the same number given by the user."""
+
+
+_RETRIES, _RETRY_WAIT = _UnsetInt(4), _UnsetFloat(1.0)
 
 
 @register("Backend", in_files=False)
@@ -54,7 +67,8 @@ class Backend(Described):
         How often a job is sent again after it failed for a reason that may pass, and how often in
         a row a failed poll of a job is repeated.
     retry_wait : float, default 1.0
-        The seconds before the first retry. Each further wait is twice as long.
+        The seconds before the first retry. Each further wait is twice as long. If neither this nor
+        ``retries`` is given, a call on IBM or Braket also outlasts an hour without a network.
     shot_budget : int, optional
         The most shots that one call of ``train``, ``fit`` or ``predict`` may send. The shots of
         mitigation count, and so do those of failed attempts, since a provider may bill them.
@@ -66,6 +80,9 @@ class Backend(Described):
         ``"auto"`` purifies if the device has the wires.
     finite_step : float, optional
         The step of ``"finite-diff"``. By default it is 1e-7 when exact, and 0.1 with shots.
+    journal : path, optional
+        A file for the ids and results of jobs. A call that was cut short, even by a kill, takes
+        them from there when it is started again, and sends only the rest. See :ref:`journal`.
 
     Examples
     --------
@@ -83,12 +100,13 @@ class Backend(Described):
     noise_model: Any = None
     mitigation: str | Sequence[str] | None = None
     max_circuits: int | None = None
-    retries: int = 4
-    retry_wait: float = 1.0
+    retries: int = _RETRIES
+    retry_wait: float = _RETRY_WAIT
     shot_budget: int | None = None
     overlap: str = "undo"
     mixed_states: str = "auto"
     finite_step: float | None = None
+    journal: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "device", check_device(self.device))
@@ -117,6 +135,22 @@ class Backend(Described):
                 "gradient='adjoint' cannot be used with mitigation, which works on measured "
                 "circuits; use 'parameter-shift'."
             )
+        if self.journal is not None:
+            self._check_journal()
+
+    def _check_journal(self) -> None:
+        """The file itself is checked by each call, since a pickle may open on another machine."""
+        if not isinstance(self.journal, str | os.PathLike):
+            raise TypeError(f"journal must be a path; got {type(self.journal).__name__}.")
+        is_own = self.device in (None, "qnn.batch") and not self.mitigation
+        if is_own or self.gradient == "adjoint":
+            what = "this package's own simulator" if is_own else "gradient='adjoint'"
+            warn(f"journal is ignored where no jobs are sent, as with {what}.")
+
+    @property
+    def _is_patient(self) -> bool:
+        """Whether the user has left it to us how long to wait for the network."""
+        return self.retries is _RETRIES and self.retry_wait is _RETRY_WAIT
 
     @property
     def _mitigation(self) -> tuple[str, ...]:
@@ -126,8 +160,7 @@ class Backend(Described):
         )
 
     def __repr__(self) -> str:
-        options = [(field, getattr(self, field.name)) for field in fields(self)[1:]]
-        changed = [f"{f.name}={value!r}" for f, value in options if not _same(value, f.default)]
+        changed = [f"{name}={value!r}" for name, value in self._given().items()]
         return f"Backend({', '.join([repr(self.device), *changed])})"
 
     def __eq__(self, other: object) -> bool:
@@ -142,8 +175,22 @@ class Backend(Described):
         return self  # immutable, and a copy of a device would lose its tracker or its session
 
     def _describe(self) -> dict[str, Any]:
-        options = {field.name: getattr(self, field.name) for field in fields(self)}
-        return options | {"device": portable(self.device)}
+        return {"device": portable(self.device), **self._given()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "journal" not in vars(self) and (self.retries, self.retry_wait) == (4, 1):
+            vars(self).update(retries=_RETRIES, retry_wait=_RETRY_WAIT)  # a release's defaults
+
+    def _given(self) -> dict[str, Any]:
+        """The options that are not left at their defaults."""
+        options = ((f.name, getattr(self, f.name), f.default) for f in fields(self)[1:])
+        return {
+            name: value
+            for name, value, default in options
+            if value is not default
+            and (isinstance(default, _UnsetInt | _UnsetFloat) or not _same(value, default))
+        }
 
 
 def _same(one: Any, other: Any) -> bool:

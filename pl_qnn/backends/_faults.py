@@ -30,6 +30,13 @@ _NO_ANSWER = re.compile(
     r"|^TimeoutError",
     re.IGNORECASE,
 )
+_OFFLINE = re.compile(
+    r"name.?resolution|getaddrinfo|Name or service not known|nodename nor servname"
+    r"|Network is unreachable|No route to host|(New|Endpoint)ConnectionError"
+    r"|Connect(ion)?.?(Refused|Timeout)",
+    re.IGNORECASE,
+)
+_MISSING = re.compile(r"JobNotFound|ResourceNotFound|NoSuchKey")
 _PASSING_STATUSES = (408, 429)
 _MISTAKES = (
     *(ValueError, TypeError, LookupError, AttributeError, AssertionError, ArithmeticError),
@@ -39,6 +46,8 @@ _MISTAKES = (
 
 def may_pass(error: BaseException, if_unknown: bool = True) -> bool:
     """Whether the same circuits might run if they are sent again."""
+    if is_offline(error):  # whatever it says besides, such as the address of a token
+        return True
     for cause in _causes(error):
         if isinstance(cause, ConnectionError | TimeoutError):
             return True
@@ -53,6 +62,21 @@ def may_pass(error: BaseException, if_unknown: bool = True) -> bool:
     # DeviceError is PennyLane's word for "unsupported", but plugins borrow it.
     is_unknown = if_unknown and not isinstance(error, DeviceError)
     return is_unknown or bool(_HICCUP.search(_describe(error)))
+
+
+def is_offline(error: BaseException) -> bool:
+    """Whether no connection to the provider could be made."""
+    return any(
+        isinstance(cause, ConnectionError) or _OFFLINE.search(_describe(cause))
+        for cause in _causes(error)
+    )
+
+
+def is_missing(error: BaseException) -> bool:
+    """Whether the provider answered that it has no such job, or no longer has its result."""
+    return any(
+        _http_status(cause) == 404 or _MISSING.search(_describe(cause)) for cause in _causes(error)
+    )
 
 
 def may_have_arrived(error: BaseException) -> bool:

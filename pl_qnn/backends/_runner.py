@@ -14,13 +14,14 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pl_qnn._checks import RandomState, check_optional_integer, check_random_state, warn
-from pl_qnn._errors import ShotBudgetExceeded
+from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
 from pl_qnn.backends._backend import Backend
 from pl_qnn.backends._compiled_batch import CompiledBatch
 from pl_qnn.backends._device_qnode import make_qnode
 from pl_qnn.backends._devices import default_device, device_name, traits_of
 from pl_qnn.backends._final_measurements import ReadoutPlan
 from pl_qnn.backends._jobs import Dispatcher, pack_jobs
+from pl_qnn.backends._journal import Journal
 from pl_qnn.backends._mitigation import SCALES
 from pl_qnn.backends._seeding import can_be_seeded
 from pl_qnn.backends._shared_jobs import SharedJobs
@@ -56,6 +57,7 @@ class Runner:
         self._plans: dict[tuple[int | None, ...], ReadoutPlan] = {}
         self._has_warned_of_errors = False
         self._shared: SharedJobs | None = None
+        self.journal = None if device.journal is None or self.dry else Journal(device.journal)
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -84,6 +86,13 @@ class Runner:
     def one_pass(self) -> AbstractContextManager[None]:
         """:meth:`CircuitNoise.one_pass`, if there is noise and circuits are not only counted."""
         return nullcontext() if self.noise is None or self.dry else self.noise.one_pass()
+
+    def one_call(self) -> AbstractContextManager[object]:
+        """A block whose results the journal keeps until it has ended without an error.
+
+        Blocks nest. Outside any, each batch of circuits is a call of its own.
+        """
+        return self.journal or nullcontext()
 
     @property
     def finite_step(self) -> float:
@@ -162,6 +171,8 @@ class Runner:
                 "A QNode cannot apply mitigation. Call the model with this device, or ask for the "
                 "QNode on a Backend without mitigation."
             )
+        if self.journal and self.traits.pays_per_job:
+            warn("A QNode goes through the device's plugin, so the journal does not hold its jobs.")
         self.require_wires(n_wires)
         seed = int(self.rng.integers(2**31))  # also without shots, which a QNode can get later
         return make_qnode(
@@ -215,8 +226,19 @@ class Runner:
     def _send(self, compiled: CompiledBatch) -> Iterable[Any]:
         jobs = pack_jobs([*compiled.circuits, *compiled.calibrations], self.limits)
         self._require_budget(sum(job.shots for job in jobs))  # part of a batch is of no use
-        dispatcher = Dispatcher(self.provider, self.backend, self.charge, self._draw_seed)
-        return compiled.finish(dispatcher.run(jobs))
+        journal = self.journal
+        dispatcher = Dispatcher(self.provider, self.backend, self.charge, self._draw_seed, journal)
+        with self.one_call():
+            results = dispatcher.run(jobs)
+            try:
+                return self._finish(compiled, results)
+            except DeviceFailure:
+                if journal:  # a calibration that is of no use would fail every later start too
+                    journal.forget(dispatcher.names)
+                raise
+
+    def _finish(self, compiled: CompiledBatch, results: list[Any]) -> list[Any]:
+        return list(compiled.finish(results))
 
     def _compile(self, tapes: list[QuantumScript]) -> CompiledBatch:
         with self.one_pass():

@@ -1,7 +1,7 @@
 """One training loop, with its losses and optimizers, for any model."""
 
 from pl_qnn.training._adam import Adam
-from pl_qnn.training._checkpoint import CheckpointFile
+from pl_qnn.training._checkpoint import CheckpointFile, one_run
 from pl_qnn.training._exponential import rotate
 from pl_qnn.training._identity import as_in_format_1
 from pl_qnn.training._lbfgs import LBFGS

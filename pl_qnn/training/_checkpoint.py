@@ -1,6 +1,8 @@
 """Writing a run to disk as it goes, and taking it up again."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, NoReturn
@@ -8,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pl_qnn._checks import RandomState, check_writable, warn
+from pl_qnn.backends import Journal, Runner
 from pl_qnn.storage import MAX_BYTES, Described, clear_leftovers, difference, load, register, save
 from pl_qnn.training._identity import format_1_digests, identify
 from pl_qnn.training._objective import Objective
@@ -46,11 +49,12 @@ class CheckpointFile:
     """
 
     def __init__(self, path: Any, random_state: RandomState) -> None:
-        self._path = check_writable("checkpoint", path)
+        self.path = check_writable("checkpoint", path)
         self._seed = int(random_state) if isinstance(random_state, Integral) else None
         self.saved = self._read()
         self.call: dict[str, Any] = {}
         self.choices = dict(self.saved.choices) if self.saved else {}
+        self.saved_step = len(self.saved.state["losses"]) if self.saved else 0  # where it resumes
         self._pending: Checkpoint | None = None
         self._next_write = 0.0
         self._has_warned = False
@@ -66,7 +70,7 @@ class CheckpointFile:
         run = problem, validation, optimizer, batch_size
         self.call |= identify(*run, self._seed)
         self.require_same(format_1_digests(*run) if self.has_digests else self.call)
-        clear_leftovers(self._path)
+        clear_leftovers(self.path)
         if self.saved is None:
             return None
         self.call = self.saved.call | self.call if not self.has_digests else self.call
@@ -87,7 +91,7 @@ class CheckpointFile:
 
     def refuse(self, what: str) -> NoReturn:
         """Raise the error for a checkpoint of another run."""
-        raise ValueError(f"The checkpoint {self._path} is from a run with {what}. {_ADVICE}")
+        raise ValueError(f"The checkpoint {self.path} is from a run with {what}. {_ADVICE}")
 
     def note(self, state: State, rng: np.random.Generator, n_evaluations: int) -> None:
         """Remember this moment, and write it if a write is due."""
@@ -104,24 +108,39 @@ class CheckpointFile:
             return
         began = time.monotonic()
         try:
-            save(self._pending, self._path)
-            self._pending = None
+            save(self._pending, self.path)
+            self.saved_step, self._pending = len(self._pending.state["losses"]), None
         except (OSError, TypeError, ValueError) as error:
             if not self._has_warned:
                 self._has_warned = True
                 warn(
-                    f"The checkpoint {self._path} could not be written: {error} Training goes on, "
+                    f"The checkpoint {self.path} could not be written: {error} Training goes on, "
                     "and will try again."
                 )
         ended = time.monotonic()
         self._next_write = ended + _WORK_PER_WRITE * (ended - began)
 
     def _read(self) -> Checkpoint | None:
-        if not self._path.exists():
+        if not self.path.exists():
             return None
-        saved = load(self._path, max_bytes=max(MAX_BYTES, self._path.stat().st_size))
+        saved = load(self.path, max_bytes=max(MAX_BYTES, self.path.stat().st_size))
         if not isinstance(saved, Checkpoint):
             raise ValueError(
-                f"{self._path} holds a {type(saved).__name__}, no checkpoint. {_ADVICE}"
+                f"{self.path} holds a {type(saved).__name__}, no checkpoint. {_ADVICE}"
             )
         return saved
+
+
+@contextmanager
+def one_run(runner: Runner, checkpoint: CheckpointFile | None) -> Iterator[None]:
+    """A block that is one training run to the journal. Blocks nest, as trial fits do in a fit.
+
+    With a checkpoint, a device that charges gets a journal beside it unless its backend names one.
+    """
+    path = checkpoint.path if checkpoint else None
+    if path and runner.journal is None and runner.traits.pays_per_job:
+        runner.journal = Journal(path.with_name(f"{path.name}.journal"))
+    with runner.one_call():
+        if runner.journal:
+            runner.journal.begin_training(path)
+        yield

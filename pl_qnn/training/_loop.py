@@ -13,7 +13,7 @@ from pl_qnn._checks import check_integer, check_number, check_optional_integer, 
 from pl_qnn._errors import DeviceFailure, NotFinite, ShotBudgetExceeded
 from pl_qnn.tracing import Tracer
 from pl_qnn.training._adam import Adam
-from pl_qnn.training._checkpoint import CheckpointFile
+from pl_qnn.training._checkpoint import CheckpointFile, one_run
 from pl_qnn.training._lbfgs import LBFGS
 from pl_qnn.training._objective import Objective
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Regulariser
@@ -21,6 +21,7 @@ from pl_qnn.training._result import StopReason, TrainingResult
 from pl_qnn.training._state import State
 
 PATIENCE = 10
+_TO_BE_REPEATED = (StopReason.INTERRUPTED, StopReason.DEVICE_FAILURE)
 
 
 def optimise(
@@ -55,7 +56,9 @@ def optimise(
     Tracer.doubt_all_traces()
     problem = Problem(objective, penalty, rng)
     state = checkpoint.resume(problem, validation, optimizer, batch_size) if checkpoint else None
-    result = _Loop(
+    if objective.runner.journal and not checkpoint:
+        _warn_if_unrepeatable(objective, is_random=bool(batch_size or optimizer._losses_per_step))
+    loop = _Loop(
         problem=problem,
         optimizer=optimizer,
         state=state or State(parameters, parameters, optimizer_state or {}),
@@ -66,12 +69,25 @@ def optimise(
         tol=tol,
         callback=callback,
         checkpoint=checkpoint,
-    ).run(progress)
+    )
+    with one_run(objective.runner, checkpoint):
+        result = loop.run(progress)
+        if journal := objective.runner.journal:
+            # A run that goes on from a checkpoint starts with the last loss that was measured.
+            journal.is_unfinished = bool(checkpoint) or result.stop_reason in _TO_BE_REPEATED
     is_spent = result.stop_reason is StopReason.MAX_ITER and result.n_iter > 1
     ran_its_course = is_spent or result.stop_reason is StopReason.CONVERGED
     if ran_its_course and (advice := objective.model._stall_advice(result)):
         warn(advice)
     return result
+
+
+def _warn_if_unrepeatable(objective: Objective, is_random: bool) -> None:
+    if objective.model._unseeded or (is_random and not objective.runner._seeded):
+        warn(
+            "This run would ask for other circuits if it were started again, so its journal cannot "
+            "save it. Give it a checkpoint, or give both the model and the run a random_state."
+        )
 
 
 def check_callback(callback: Any) -> None:
@@ -141,9 +157,11 @@ class _Loop:
         point: Point | None = None
         stuck = False  # with tol=None the remaining steps count, and stay where they are
         while True:
+            step = len(state.losses)
             if self.checkpoint:  # a resumed run evaluates again what a line search handed over
                 self.checkpoint.note(state, problem.rng, problem.n_evaluations - bool(point))
-            step = len(state.losses)
+                if journal := problem.objective.runner.journal:
+                    journal.begin_step(step, self.checkpoint.saved_step)
             if point is None:
                 rows = state.next_batch(n_samples, self.batch_size, problem.rng)
                 with_gradient = not self.optimizer._losses_per_step and step < self.max_iter

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from braket.aws import AwsQuantumTask
 from braket.device_schema import DeviceActionType
 from braket.program_sets import ProgramSet
 
@@ -20,6 +21,7 @@ from pl_qnn.backends._uncompiled import UncompiledCircuit
 from pl_qnn.backends.providers._provider import Compiled, Limits, Provider
 
 _QUEUED_TASKS = 10
+_BOOKKEEPING = ("tags", "reservation_arn", "logger", "quiet")  # they change no result
 
 
 class BraketProvider(Provider):
@@ -82,6 +84,15 @@ class BraketProvider(Provider):
 
     def id_of(self, job: Any) -> str:
         return job.id
+
+    def find(self, job_id: str) -> Any:
+        return AwsQuantumTask(job_id, self.device._device.aws_session)
+
+    @property
+    def identity(self) -> Any:
+        device = self.device
+        options = sorted(item for item in device._run_kwargs.items() if item[0] not in _BOOKKEEPING)
+        return [device._device.arn, device._verbatim, options, device._noise_model]
 
     def check_mitigation(self, methods: Sequence[str]) -> None:
         """A chip's compiler runs at Amazon, after us, unless the circuits are sent verbatim."""

@@ -25,6 +25,7 @@ from pl_qnn.circuits import cnots_in_a_matrix
 # instructions per qubit, and a gate counts as up to five.
 _SHOTS_PER_JOB, _GATES_PER_JOB = 10_000_000, 5_000_000
 _FREE_GATES = ("rz", "id")  # they are done in software, or not at all
+_BOOKKEEPING = {"environment", "max_execution_time", "default_shots"}  # they change no result
 
 
 class IbmProvider(Provider):
@@ -36,7 +37,7 @@ class IbmProvider(Provider):
         self.limits = Limits(
             circuits_per_job=device.backend.max_circuits or inf,
             shots_per_job=_SHOTS_PER_JOB,
-            gates_per_job=_GATES_PER_JOB,
+            size_per_job=_GATES_PER_JOB,
             queued_jobs=3,
             poll_interval=5.0,
         )
@@ -66,6 +67,19 @@ class IbmProvider(Provider):
 
     def id_of(self, job: Any) -> str:
         return job.job_id()
+
+    def find(self, job_id: str) -> Any:
+        service = self.device.service  # a simulated chip has none, or one that keeps no jobs
+        return service.job(job_id) if hasattr(service, "job") else None
+
+    @property
+    def identity(self) -> Any:
+        device = self.device
+        options = {key: device._kwargs[key] for key in sorted(device._kwargs.keys() - _BOOKKEEPING)}
+        noise = getattr(device.backend.options, "noise_model", None)
+        # A simulated chip makes its own noise model when it first runs.
+        noise = noise if hasattr(device.backend, "available_methods") else None
+        return [device.backend.name, options, sorted(device._transpile_args.items()), noise]
 
     def compile(
         self, uncompiled: Sequence[UncompiledCircuit], scales: Sequence[int]

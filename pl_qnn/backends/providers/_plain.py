@@ -10,6 +10,11 @@ from pl_qnn.backends._devices import lock_of
 from pl_qnn.backends._seeding import create, reseeded
 from pl_qnn.backends.providers._provider import Compiled, Provider
 
+_SETTINGS = (
+    *("wires", "backend", "target", "_device", "c_dtype"),
+    *("noise_model", "_noise_model", "readout_err", "error_mitigation"),
+)
+
 
 class PlainProvider(Provider):
     """A device that is given by name is made anew for each job, with that job's seed."""
@@ -30,8 +35,21 @@ class PlainProvider(Provider):
     def cancel(self, job: Any) -> None:
         """Nothing is ever queued."""
 
-    def id_of(self, job: Any) -> str:
-        return "without an id"
+    def id_of(self, job: Any) -> None:
+        """A job has no name."""
+
+    def find(self, job_id: str) -> None:
+        """No job outlives its process."""
+
+    @property
+    def identity(self) -> Any:
+        """Plugins have no common way to give their settings, so these are the usual attributes."""
+        if isinstance(self.device, str):
+            return self.device
+        device = getattr(self.device, "target_device", self.device)
+        settings = {name: getattr(device, name, None) for name in _SETTINGS}
+        options = getattr(settings["backend"], "options", None)
+        return [self.name, type(device).__name__, settings, getattr(options, "noise_model", None)]
 
     def gate_counts(self, circuits: Sequence[Compiled]) -> list[int]:
         tapes = [circuit.tape for circuit in circuits]

@@ -21,7 +21,7 @@ class Compiled(NamedTuple):
     shots: int | None
     qubits: tuple[int, ...]  # where the measured wires lie once the compiler has placed them
     native: Any = None  # the circuit in the provider's own form
-    size: int = 0  # the gates that count towards ``Limits.gates_per_job``
+    size: int = 0  # what counts towards ``Limits.size_per_job``
     n_gates: int = 0  # the result of ``Provider.gate_counts``, which only ``resources`` asks for
 
 
@@ -31,7 +31,7 @@ class Limits:
 
     circuits_per_job: float = inf
     shots_per_job: float = inf
-    gates_per_job: float = inf
+    size_per_job: float = inf  # in gates for IBM, and in bytes for Braket
     min_shots: int = 1  # per circuit, like ``max_shots``
     max_shots: float = inf
     min_shots_per_job: int = 0
@@ -66,8 +66,17 @@ class Provider(ABC):
         """Take a job off the queue."""
 
     @abstractmethod
-    def id_of(self, job: Any) -> str:
-        """The name under which the job's owner finds it."""
+    def id_of(self, job: Any) -> str | None:
+        """The name under which the job's owner finds it, if it has one."""
+
+    @abstractmethod
+    def find(self, job_id: str) -> Any:
+        """What ``submit`` returned for this job, or ``None`` if the job ended with its process."""
+
+    @property
+    @abstractmethod
+    def identity(self) -> Any:
+        """The device, and those of its settings that change results. Only a digest is stored."""
 
     def compile(
         self, uncompiled: Sequence[UncompiledCircuit], scales: Sequence[int]
