@@ -3,6 +3,7 @@ from types import SimpleNamespace
 from urllib.error import URLError
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from pl_qnn.datasets import load_mnist
@@ -160,10 +161,30 @@ def test_a_faulty_first_row_is_not_taken_for_a_header(tmp_path, images, cell):
         load_mnist(source=path)
 
 
-def test_pixel_columns_out_of_order_are_refused(tmp_path, images):
-    header = ["label", *sorted(f"pixel{i}" for i in range(784))]
+@pytest.mark.parametrize("name", ["pixel{}".format, str, lambda i: f"{i // 28 + 1}x{i % 28 + 1}"])
+@pytest.mark.parametrize("options", [{}, {"index": False}, {"sep": ";", "decimal": ","}])
+def test_a_header_lets_columns_stand_anywhere_and_beside_others(
+    tmp_path, images, rng, name, options
+):
+    frame = pd.DataFrame(images.reshape(12, -1) * 1.0, columns=list(map(name, range(784))))
+    frame = frame.assign(Label=DIGITS, note='a, "b";\nc', fold2=7, remark=[""] * 11 + ["last"])
+    frame[rng.permutation(frame.columns)].to_csv(path := tmp_path / "train.csv", **options)
+    assert_holds(path, images, 12, 0)
+
+
+def test_the_index_of_pandas_is_no_label(tmp_path, images):
+    pixels = pd.DataFrame(images.reshape(12, -1)[:9])
+    pixels.to_csv(path := tmp_path / "train.csv")
+    with pytest.raises(ValueError, match="a label and then the pixels; got 784"):
+        load_mnist(source=path)
+    pd.DataFrame(np.column_stack([DIGITS[:9], pixels])).to_csv(path)
+    assert_holds(path, images, 9, 0)
+
+
+def test_two_pixel_columns_of_one_name_are_refused(tmp_path, images):
+    header = ["label", "pixel1", *(f"pixel{i}" for i in range(1, 784))]
     (path := tmp_path / "train.csv").write_bytes(csv(images[:3], header))
-    with pytest.raises(ValueError, match="in order"):
+    with pytest.raises(ValueError, match="same name"):
         load_mnist(source=path)
 
 

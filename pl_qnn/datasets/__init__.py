@@ -45,10 +45,11 @@ def load_mnist(
     source : path, optional
         A file, or a folder that holds the files up to three levels down, as torchvision's root and
         Kaggle's downloads do. They may be the official IDX files, Keras's ``mnist.npz``, or CSV
-        files with the label first, and may be gzipped. A file with ``test`` or ``t10k`` in its name
-        is the test set. If there is only a training set or only a test set, the other comes back
-        with no rows. By default the data is downloaded once from OpenML, into scikit-learn's data
-        folder.
+        files, and may be gzipped. A CSV file has the label first, unless a header names it and
+        numbers the pixels: then the columns may stand in any order, and beside others. A file with
+        ``test`` or ``t10k`` in its name is the test set. If there is only a training set or only a
+        test set, the other comes back with no rows. By default the data is downloaded once from
+        OpenML, into scikit-learn's data folder.
 
     Returns
     -------

@@ -1,23 +1,26 @@
 """Reading one file of MNIST: IDX, CSV or Keras's archive."""
 
-import codecs
-import gzip
 import re
 import zipfile
 import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain
 from math import prod
+from operator import itemgetter
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
+from pl_qnn._tables import Row, column_name, read_bytes, read_table
+
 SIDE = 28
 Part: TypeAlias = tuple[np.ndarray, np.ndarray]  # images (n, SIDE, SIDE) from 0 to 255, and labels
 
 _UNSIGNED_BYTES = b"\x00\x00\x08"  # how such an IDX file starts; its number of axes follows
-_GZIP = b"\x1f\x8b"
 _ADVICE = "Download it again."
-_DELIMITERS = ",;\t|"
+_LABEL_NAMES = ("label", "labels", "digit", "class", "target", "y")  # the likeliest first
 
 
 class Unlabelled(ValueError):
@@ -26,7 +29,7 @@ class Unlabelled(ValueError):
 
 def read_idx(path: Path, n_axes: int) -> np.ndarray:
     """The array of bytes in one of the official files."""
-    content = _read_bytes(path)
+    content = read_bytes(path, _ADVICE)
     magic, header = _UNSIGNED_BYTES + bytes([n_axes]), 4 + 4 * n_axes
     if not magic.startswith(content[:4]):
         raise ValueError(f"{path} is not an IDX file of bytes with {n_axes} axes. {_ADVICE}")
@@ -58,69 +61,94 @@ def read_keras(path: Path) -> dict[str, Part]:
 
 
 def read_csv(path: Path) -> Part:
-    """A table with one image per line: its label, and then its pixels."""
-    content = _read_bytes(path)
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-    stripped = (
-        line.replace('"', "").strip().rstrip(_DELIMITERS + " ") for line in text.splitlines()
-    )
-    lines = {number: line for number, line in enumerate(stripped, start=1) if line}
-    header = ""
-    for number, line in list(lines.items()):
-        if _is_data(line):
-            break
-        header = lines.pop(number)
-    if not lines:
+    """A table with one image per row: its label and then its pixels, or as its header says."""
+    table = read_table(path, _is_wide)
+    if table is None:
         raise ValueError(f"{path} holds no line of a label and {SIDE**2} pixels.")
-    first = next(iter(lines.values()))
-    # A decimal comma goes with another delimiter, which comes later in the list.
-    delimiter = next((each for each in _DELIMITERS[::-1] if each in first), None)
-    rows = [line if delimiter == "," else line.replace(",", ".") for line in lines.values()]
-    try:
-        table = np.loadtxt(rows, delimiter=delimiter, dtype=np.float32, ndmin=2, comments=None)
-    except ValueError:
-        raise ValueError(f"{path}, {_first_fault(list(lines), rows, delimiter)}.") from None
-    if table.shape[1] != 1 + SIDE**2:
-        kind = Unlabelled if table.shape[1] == SIDE**2 else ValueError
+    header: list[str] = []
+    for first in table.rows:
+        if _is_data(first.cells):
+            break
+        header = [column_name(cell) for cell in first.cells]
+    else:
+        raise ValueError(f"{path} holds no line of a label and {SIDE**2} pixels.")
+    columns = _label_and_pixels(path, header or [""] * len(first.cells))
+    numbers = _numbers(path, chain([first], table.rows), columns, len(header or first.cells))
+    labels, last = numbers[:, 0], numbers[:, -1]
+    is_named = bool(header) and header[columns[0]] in _LABEL_NAMES
+    if not is_named and len(labels) > 1 and not labels.any() and 0 < last.max() <= 9:
+        raise ValueError(f"{path} must have the label first; it seems to be in the last column.")
+    return _checked(path, numbers[:, 1:], labels)
+
+
+def _is_wide(cells: list[str]) -> bool:
+    """Whether a line is a header or an image, even one that is cut off, and no title."""
+    return len(cells) >= SIDE**2 or (len(cells) > SIDE and _is_data(cells))
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a row is mostly numbers, and not the header in which pandas counts the columns."""
+    numbers = [c for c in cells if re.fullmatch(r"\s*\+?\d+[.,]?\d*([eE][-+]?\d+)?\s*", c)]
+    values = sorted(float(each.replace(",", ".")) for each in numbers)
+    is_count = len(values) > SIDE and (np.diff(values) == 1).all()
+    return 2 * len(numbers) > len(cells) and not is_count
+
+
+def _label_and_pixels(path: Path, header: list[str]) -> list[int]:
+    """The column of the label, and then those of the pixels in their order."""
+    families = defaultdict(list)  # columns whose names differ only in their numbers
+    for column, name in enumerate(header):
+        if re.search(r"\d", name):
+            families[re.sub(r"\d+", "0", name)].append(column)
+    pixels = max(families.values(), key=len, default=[])
+    if len(pixels) >= SIDE**2:
+        places = {column: tuple(map(int, re.findall(r"\d+", header[column]))) for column in pixels}
+        if len(set(places.values())) < len(places):
+            raise ValueError(f"{path} has two pixel columns of the same name.")
+        pixels.sort(key=places.__getitem__)
+    else:
+        pixels = list(range(len(header)))
+
+    named = [c for word in _LABEL_NAMES for c, name in enumerate(header) if word in name.split()]
+    label = [column for column in named if header[column] in _LABEL_NAMES][:1] or named[:1]
+    pixels = [column for column in pixels if column not in label]
+    if not label and len(pixels) == SIDE**2:  # the one other column, unless it numbers the rows
+        others = set(range(len(header))).difference(pixels)
+        label = [c for c in others if not re.match(r"$|unnamed|index|(image ?)?id$", header[c])]
+        if len(label) > 1:
+            raise ValueError(f"{path} has several columns beside the pixels. Name one 'label'.")
+    columns = label + pixels
+    if len(columns) != 1 + SIDE**2:
+        kind = Unlabelled if len(pixels) == SIDE**2 else ValueError
         raise kind(
             f"{path} must have {1 + SIDE**2} columns, a label and then the pixels; "
-            f"got {table.shape[1]}."
+            f"got {len(columns)}."
         )
-    positions = [list(map(int, re.findall(r"\d+", name))) for name in _fields(header)]
-    if (numbered := list(filter(None, positions))) != sorted(numbered) and len(numbered) >= SIDE**2:
-        raise ValueError(f"{path} must have its pixel columns in order; its header has them mixed.")
-    is_label_last = header.lower().endswith(("label", "class", "target", "digit"))
-    if is_label_last:
-        return _checked(path, table[:, :-1], table[:, -1])
-    if len(table) > 1 and not table[:, 0].any() and table[:, -1].any() and table[:, -1].max() <= 9:
-        raise ValueError(f"{path} must have the label first; it seems to be in the last column.")
-    return _checked(path, table[:, 1:], table[:, 0])
+    return columns
 
 
-def _fields(line: str) -> list[str]:
-    return re.split(rf"[{_DELIMITERS}\s]+", line)
+def _numbers(path: Path, rows: Iterator[Row], columns: list[int], width: int) -> np.ndarray:
+    """These columns of rows that have at most ``width`` cells."""
+    pick, needed, latest = itemgetter(*columns), 1 + max(columns), Row(0, [])
 
+    def lines() -> Iterator[str]:
+        nonlocal latest
+        for latest in rows:
+            if not needed <= len(latest.cells) <= width:
+                raise ValueError(
+                    f"{path}, line {latest.line}, must have {width} values; "
+                    f"got {len(latest.cells)}."
+                )
+            yield ";".join(pick(latest.cells)).replace(",", ".")
 
-def _is_data(line: str) -> bool:
-    """Whether a line is mostly numbers, and not the header in which pandas counts the columns."""
-    fields = _fields(line)
-    numbers = [float(each) for each in fields if re.fullmatch(r"\d+\.?\d*([eE][-+]?\d+)?", each)]
-    is_count = len(numbers) > SIDE and (np.diff(numbers) == 1).all()
-    return 2 * len(numbers) > len(fields) and not is_count
-
-
-def _first_fault(numbers: list[int], rows: list[str], delimiter: str | None) -> str:
-    for number, row in zip(numbers, rows, strict=True):
-        fields = row.split(delimiter)
-        if len(fields) != 1 + SIDE**2:
-            return f"line {number}, must have {1 + SIDE**2} values; got {len(fields)}"
-        for field in fields:
-            try:
-                float(field)
-            except ValueError:
-                return f"line {number}, must hold only numbers; got {field!r}"
-    return "must hold only plain numbers"
+    try:
+        return np.loadtxt(lines(), delimiter=";", dtype=np.float32, ndmin=2, comments=None)
+    except ValueError as error:
+        if str(error).startswith(str(path)):
+            raise
+        cell = re.search(r"string (.*) to float", str(error))
+        found = f"; got {cell[1]}" if cell else ""
+        raise ValueError(f"{path}, line {latest.line}, must hold only numbers{found}.") from None
 
 
 def _checked(path: Path, images: np.ndarray, labels: np.ndarray) -> Part:
@@ -139,15 +167,3 @@ def _checked(path: Path, images: np.ndarray, labels: np.ndarray) -> Part:
         )
     # Pixels that were divided by 255 already would otherwise come out black.
     return images * 255.0 if images.size and images.max() <= 1 else images, labels
-
-
-def _read_bytes(path: Path) -> bytes:
-    content = path.read_bytes()
-    if not content.startswith(_GZIP):
-        return content
-    try:
-        return gzip.decompress(content)
-    except EOFError as error:
-        raise ValueError(f"{path} is cut off: its gzip stream ends early. {_ADVICE}") from error
-    except (gzip.BadGzipFile, zlib.error) as error:
-        raise ValueError(f"{path} is damaged: {error}. {_ADVICE}") from error
