@@ -10,6 +10,7 @@ from pl_qnn.states._algebra import count_qudits, dagger, name_qudits
 
 TOLERANCE = 1e-3
 _ROUNDING = 1e-13  # states this close to valid are left bit for bit as they came
+_MULTIPLIED_OUT = 256  # the largest dimension at which U U† is cheap
 
 
 class CheckedStates(NamedTuple):
@@ -60,6 +61,12 @@ def check_unitary(name: str, value: Any, dimension: int) -> np.ndarray:
     matrix = check_array(name, value).astype(complex, copy=False)
     if matrix.shape != (dimension, dimension):
         raise ValueError(f"{name} must have shape ({dimension}, {dimension}); got {matrix.shape}.")
+    if (
+        dimension > _MULTIPLIED_OUT
+    ):  # a matrix that is unitary to rounding shows it on a few vectors
+        probes = np.exp(2j * np.pi * np.random.default_rng(0).random((dimension, 4)))
+        if np.abs(dagger(dagger(matrix @ probes) @ matrix) - probes).max() < 10 * _ROUNDING:
+            return matrix
     error = np.abs(matrix @ dagger(matrix) - np.eye(dimension)).max()
     if error > TOLERANCE:
         raise ValueError(f"{name} must be unitary; U U† is {error:.3g} away from the identity.")

@@ -101,7 +101,7 @@ def test_from_kraus_takes_pennylanes_channels_and_runs_as_a_circuit():
     [
         ([np.eye(2), np.eye(2)], {}, "sum of K† K is the identity; it is 1 away"),
         ([np.diag([1, 0.5])], {}, "Kraus operators of a channel"),
-        (np.eye(2), {}, r"one operator as \[K\]"),
+        (np.eye(4) / 4, {}, "One matrix is read as a gate"),
         ([], {}, r"shape \(k, d_out, d_in\)"),
         ([np.eye(2), np.eye(4)], {}, "one shape"),
         ([np.eye(3, 2)], {}, "powers of one number of levels"),
