@@ -20,7 +20,7 @@ from pl_qnn.qdnn._function_layer import FunctionLayer
 from pl_qnn.qdnn._quantum_layer import QuantumLayer
 from pl_qnn.qdnn._stack import QDNN
 from pl_qnn.simulators._batch_device._device import BatchDevice
-from pl_qnn.simulators._isometry._network_channel import Shortcut
+from pl_qnn.simulators._networks import Shortcut
 from pl_qnn.storage._pickles import FROM_ATTRIBUTES
 from pl_qnn.training._result import TrainingResult
 

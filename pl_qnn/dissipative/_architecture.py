@@ -1,10 +1,12 @@
 """The shape of a network: widths, connections and shortcuts, checked once."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
 
 from pl_qnn._checks import check_integer, check_number, check_option
 from pl_qnn.simulators import Shortcut
@@ -12,6 +14,8 @@ from pl_qnn.states import name_qudits
 
 Connection: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]  # input qubits, output qubits
 Connections: TypeAlias = tuple[tuple[Connection, ...], ...]
+
+_Value = TypeVar("_Value")
 
 
 class Site(NamedTuple):
@@ -21,7 +25,7 @@ class Site(NamedTuple):
     inputs: tuple[int, ...]
     outputs: tuple[int, ...]
     # Positions among its qubits of the inputs that it is the first to read and, in a final layer,
-    # of the outputs that it is the last to write.
+    # of the outputs that it is the last to write. Those that share a parameter pool them.
     ends: tuple[int, ...]
 
     @property
@@ -40,20 +44,28 @@ class Architecture:
     # The layers that were last when the network was made. Shallow perceptrons rotate their outputs,
     # and go on doing so when the network is cut or joined to another.
     final_layers: tuple[int, ...]
+    shared: tuple[bool, ...]  # for each layer after the input: whether like perceptrons are one
 
     @classmethod
     def checked(
-        cls, widths: Any, connections: Any, shortcuts: Any, levels: Any, final_layers: Any = None
+        cls,
+        widths: Any,
+        connections: Any,
+        shortcuts: Any,
+        levels: Any,
+        final_layers: Any = None,
+        shared: Any = False,
     ) -> "Architecture":
         """From the user's arguments."""
         listed = _as_list("widths", widths, "a list of qubit counts, such as [2, 3, 2]")
         widths = tuple(check_integer(f"widths[{i}]", width) for i, width in enumerate(listed))
         if len(widths) < 2:
             raise ValueError(f"widths must hold an input and an output layer; got {list(widths)}.")
-        connections = _full(widths) if connections is None else _connections(connections, widths)
+        connections = _connections(connections, widths)
         last, levels = len(widths) - 1, check_integer("levels", levels, minimum=2)
         final_layers = (last,) if final_layers is None else tuple(final_layers)
-        return cls(widths, connections, _shortcuts(shortcuts, last), levels, final_layers)
+        shortcuts, shared = _shortcuts(shortcuts, last), _shared(shared, last)
+        return cls(widths, connections, shortcuts, levels, final_layers, shared)
 
     def size(self, layer: int) -> int:
         """The dimension of a layer's states."""
@@ -80,6 +92,7 @@ class Architecture:
             tuple(_moved(each, -start) for each in self.shortcuts if each.target in inside),
             self.levels,
             tuple(layer - start for layer in self.final_layers if layer in inside),
+            self.shared[start:stop],
         )
 
     def then(self, other: "Architecture") -> "Architecture":
@@ -97,11 +110,16 @@ class Architecture:
             self.shortcuts + tuple(_moved(each, offset) for each in other.shortcuts),
             self.levels,
             self.final_layers + tuple(layer + offset for layer in other.final_layers),
+            self.shared + other.shared,
         )
 
     @property
     def is_fully_connected(self) -> bool:
         return self.connections == _full(self.widths)
+
+    @property
+    def is_local(self) -> bool:
+        return self.connections == _local(self.widths)
 
     @cached_property
     def shortcut_into(self) -> dict[int, Shortcut]:
@@ -109,7 +127,7 @@ class Architecture:
 
     @cached_property
     def sites(self) -> list[Site]:
-        """The perceptrons, in the order of the parameters."""
+        """The perceptrons, layer by layer."""
         sites = []
         for layer, perceptrons in enumerate(self.connections, start=1):
             first_reader = {
@@ -122,7 +140,47 @@ class Architecture:
                 ends += [is_final and last_writer[q] == j for q in writes]
                 positions = tuple(position for position, is_end in enumerate(ends) if is_end)
                 sites.append(Site(layer, reads, writes, positions))
-        return sites
+        pooled: dict[int, set[int]] = {}
+        for owner, site in zip(self.owners, sites, strict=True):
+            pooled.setdefault(owner, set()).update(site.ends)
+        pairs = zip(self.owners, sites, strict=True)
+        return [site._replace(ends=tuple(sorted(pooled[owner]))) for owner, site in pairs]
+
+    @cached_property
+    def owners(self) -> list[int]:
+        """For each perceptron, the number of the parameter that it reads."""
+        numbers: dict[tuple[int, ...], int] = {}
+        owners = []
+        for layer, perceptrons in enumerate(self.connections):
+            for j, (reads, writes) in enumerate(perceptrons):
+                kind = (layer, len(reads), len(writes)) if self.shared[layer] else (layer, j)
+                owners.append(numbers.setdefault(kind, len(numbers)))
+        return owners
+
+    @cached_property
+    def leaders(self) -> list[Site]:
+        """For each parameter, the first perceptron that reads it."""
+        return self.firsts(self.sites)
+
+    def spread(self, by_parameter: Sequence[_Value]) -> list[_Value]:
+        """One value per perceptron, from one per parameter."""
+        return [by_parameter[owner] for owner in self.owners]
+
+    def firsts(self, by_site: Iterable[_Value]) -> list[_Value]:
+        """One value per parameter, from one per perceptron: that of the first which reads it."""
+        found: dict[int, _Value] = {}
+        for owner, value in zip(self.owners, by_site, strict=True):
+            found.setdefault(owner, value)
+        return list(found.values())
+
+    def gather(self, by_site: list[np.ndarray]) -> list[np.ndarray]:
+        """Each parameter's gradient, which is the sum of its perceptrons' gradients."""
+        if len(self.leaders) == len(by_site):
+            return by_site
+        totals = [np.zeros_like(gradient) for gradient in self.firsts(by_site)]
+        for owner, gradient in zip(self.owners, by_site, strict=True):
+            totals[owner] += gradient
+        return totals
 
     def by_layer(self, values: Iterable[Any]) -> list[list[Any]]:
         """One value per perceptron, as one list per layer."""
@@ -138,6 +196,24 @@ def _full(widths: tuple[int, ...]) -> Connections:
     return tuple(tuple((tuple(range(a)), (j,)) for j in range(b)) for a, b in pairwise(widths))
 
 
+def _local(widths: tuple[int, ...]) -> Connections:
+    def reads(j: int, a: int, b: int) -> tuple[int, ...]:
+        stop = min(j + 2, a) if a == b else -(-(j + 1) * a // b)
+        return tuple(range(j * a // b, stop))
+
+    return tuple(tuple((reads(j, a, b), (j,)) for j in range(b)) for a, b in pairwise(widths))
+
+
+def _shared(value: Any, n_layers: int) -> tuple[bool, ...]:
+    flags = tuple(value) if isinstance(value, list | tuple) else (value,) * n_layers
+    if len(flags) != n_layers or not all(isinstance(flag, bool | np.bool_) for flag in flags):
+        raise TypeError(
+            f"shared must be True or False, or a list of {n_layers} of those, one for each layer "
+            f"after the input; got {value!r}."
+        )
+    return tuple(map(bool, flags))
+
+
 def _as_list(name: str, value: Any, expected: str) -> list[Any]:
     if isinstance(value, str | set | dict) or not isinstance(value, Iterable):
         raise TypeError(f"{name} must be {expected}; got {value!r}.")
@@ -145,7 +221,10 @@ def _as_list(name: str, value: Any, expected: str) -> list[Any]:
 
 
 def _connections(value: Any, widths: tuple[int, ...]) -> Connections:
-    layers = _as_list("connections", value, "a list with one entry per layer")
+    if value is None or isinstance(value, str):
+        is_local = check_option("connections, if not a list,", value, (None, "local"))
+        return _local(widths) if is_local else _full(widths)
+    layers = _as_list("connections", value, "'local' or a list with one entry per layer")
     if len(layers) != len(widths) - 1:
         raise ValueError(
             f"connections must have {len(widths) - 1} entries, one for each layer after the "

@@ -29,11 +29,14 @@ class DensePerceptrons(Perceptrons):
         return Perceptron.shape(site.n_qubits, levels=self.levels)
 
     def n_bytes(self) -> int:
-        sizes = [COMPLEX_BYTES * self.shape(site)[0] ** 2 for site in self.sites]
+        sizes = [COMPLEX_BYTES * self.shape(site)[0] ** 2 for site in self.architecture.leaders]
         return sum(sizes) + 3 * max(sizes)
 
     def draw(self, rng: np.random.Generator) -> Arrays:
-        return [random_unitary(site.n_qubits, rng, levels=self.levels) for site in self.sites]
+        return [
+            random_unitary(site.n_qubits, rng, levels=self.levels)
+            for site in self.architecture.leaders
+        ]
 
     def near_swaps(self, site: Site, swaps: Swaps, spread: float, rng: np.random.Generator) -> Any:
         size = self.levels**site.n_qubits

@@ -10,6 +10,7 @@ from pl_qnn._memory import require_memory
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.noise import Noiseless
+from pl_qnn.simulators import ways_into
 from pl_qnn.training import Arrays
 
 # The layers that a plain circuit visits after the input, each with whether a shortcut leads there.
@@ -20,25 +21,22 @@ def list_paths(architecture: Architecture) -> list[tuple[float, Hops]]:
     """The plain circuits whose mixture the network is, with their weights."""
     counts = [1]
     for layer in range(1, len(architecture.widths)):
-        counts.append(sum(counts[before] for before, _, _ in _ways_into(architecture, layer)))
+        counts.append(
+            sum(counts[before] for before, _, _ in ways_into(architecture.shortcut_into, layer))
+        )
     require_memory(counts[-1] * 16 * len(counts), f"Listing {counts[-1]:,} paths")
 
     found: list[list[tuple[float, Hops]]] = [[(1.0, ())]]
     for layer in range(1, len(architecture.widths)):
-        ways = _ways_into(architecture, layer)
+        ways = ways_into(architecture.shortcut_into, layer)
         found.append([(w * p, (*r, (layer, cut))) for at, p, cut in ways for w, r in found[at]])
     return found[-1]
-
-
-def _ways_into(architecture: Architecture, layer: int) -> list[tuple[int, float, bool]]:
-    source, _, p = architecture.shortcut_into.get(layer, (0, layer, 0.0))
-    return [way for way in ((layer - 1, 1 - p, False), (source, p, True)) if way[1] > 0]
 
 
 class PlacedPerceptron(NamedTuple):
     """A perceptron on wires."""
 
-    number: int  # among the network's parameters
+    number: int  # among the network's perceptrons
     wires: tuple[int, ...]
 
 
@@ -110,10 +108,11 @@ class WireLayout:
 
     def operations(self, parameters: Arrays) -> Iterator[Operator]:
         """The perceptrons and the resets, made one by one so that a QNode queues them."""
+        by_site = self._architecture.spread(parameters)
         for step in self.steps:
             if isinstance(step, PlacedPerceptron):
                 site = self._architecture.sites[step.number]
-                yield self._perceptrons.template(parameters[step.number], site, step.wires)
+                yield self._perceptrons.template(by_site[step.number], site, step.wires)
             elif isinstance(step, int):
                 yield self.reset(step)
 

@@ -37,7 +37,7 @@ class _Results(NamedTuple):
 class Measurer:
     """Gives quantities, each as an array with one row per input, and their gradients.
 
-    Without a device or noise the isometry simulator gives their results. Otherwise circuits do.
+    Without a device or noise the exact simulator gives their results. Otherwise circuits do.
     """
 
     def __init__(self, simulator: NetworkSimulator, runner: Runner) -> None:
@@ -77,7 +77,8 @@ class Measurer:
             results = self._run(quantities, parameters, gradients=False).results
         else:
             simulated = (SimulatedQuantity(self._simulator, q, parameters) for q in quantities)
-            results = [each.results(parameters) for each in simulated]
+            by_site = self._simulator.architecture.spread(parameters)
+            results = [each.results(by_site) for each in simulated]
         return [quantity.values(own) for quantity, own in zip(quantities, results, strict=True)]
 
     def vjp(

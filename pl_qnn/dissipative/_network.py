@@ -43,9 +43,14 @@ class DissipativeNetwork(NetworkAsChannel):
     weight_shape : tuple of int or function, optional
         For such a function: the shape of each perceptron's weights, or a function from
         ``len(wires)`` to that shape. The weights start uniform in (-pi, pi).
-    connections : list, optional
+    connections : "local" or list, optional
         For each layer after the input, a list of ``(input qubits, output qubits)``, one per
-        perceptron. By default perceptron ``j`` reads all inputs and writes output ``j``.
+        perceptron. By default perceptron ``j`` reads all inputs and writes output ``j``. With
+        ``"local"`` it reads only its share of the inputs, which pools them. Between layers of equal
+        width it reads the inputs ``j`` and ``j + 1``, which convolves them.
+    shared : bool or list of bool, default False
+        Whether the perceptrons of a layer that have the same numbers of inputs and outputs share
+        one array of :attr:`parameters`. A list says so for each layer after the input.
     shortcuts : "hidden" or list, optional
         ``(source, target, p)`` makes the state of layer ``target`` the mixture of its own, with
         weight ``1 - p``, and that of layer ``source``, with qubits in ``|0>`` appended or its last
@@ -79,13 +84,14 @@ class DissipativeNetwork(NetworkAsChannel):
         perceptron: str | Callable[..., Any] = "dense",
         weight_shape: Any = None,
         connections: Any = None,
+        shared: bool | Sequence[bool] = False,
         shortcuts: Any = None,
         unitaries: Any = None,
         init: str = "random",
         levels: int = 2,
         random_state: RandomState = None,
     ) -> None:
-        architecture = Architecture.checked(widths, connections, shortcuts, levels)
+        architecture = Architecture.checked(widths, connections, shortcuts, levels, shared=shared)
         if isinstance(perceptron, str) and weight_shape is not None:
             raise ValueError(
                 f"weight_shape is for a function; perceptron={perceptron!r} has its own."
@@ -127,20 +133,30 @@ class DissipativeNetwork(NetworkAsChannel):
         return self._architecture.connections
 
     @property
+    def shared(self) -> bool | tuple[bool, ...]:
+        """Whether a layer's like perceptrons share a parameter: one flag, or one for each layer."""
+        flags = self._architecture.shared
+        return flags if len(set(flags)) > 1 else flags[0]
+
+    @property
     def shortcuts(self) -> tuple[tuple[int, int, float], ...]:
         """Each shortcut as ``(source, target, p)``."""
         return tuple((source, target, p) for source, target, p in self._architecture.shortcuts)
 
     @property
     def parameters(self) -> Arrays:
-        """One read-only array per perceptron, layer by layer: its unitary, or its weights."""
+        """One read-only array per perceptron, layer by layer: its unitary, or its weights.
+
+        An array that perceptrons share is listed once, in the place of the first of them.
+        """
         return list(self._parameters)
 
     @property
     def unitaries(self) -> list[list[np.ndarray]]:
         """``unitaries[l][j]`` is the matrix of perceptron ``j`` of layer ``l + 1``."""
-        matrices = map(self._perceptrons.unitary, self._parameters, self._architecture.sites)
-        return self._architecture.by_layer(matrices)
+        architecture = self._architecture
+        matrices = list(map(self._perceptrons.unitary, self._parameters, architecture.leaders))
+        return architecture.by_layer(architecture.spread(matrices))
 
     def __call__(
         self,
@@ -206,13 +222,15 @@ class DissipativeNetwork(NetworkAsChannel):
         DissipativeNetwork([1, 3, 1])
         """
         architecture = self._architecture.part(start, stop)
-        layers = self._architecture.by_layer(self._parameters)[start:stop]
-        return self._made_of(architecture, self.perceptron, chain(*layers), self._unseeded)
+        pairs = zip(self._parameters, self._architecture.leaders, strict=True)
+        parameters = [array for array, site in pairs if start < site.layer <= stop]
+        return self._made_of(architecture, self.perceptron, parameters, self._unseeded)
 
     def then(self, other: "DissipativeNetwork") -> Self:
         """This network followed by another, whose input layer is this one's output layer.
 
         If their perceptrons are of different types, all become dense ones with the same matrices.
+        Each layer goes on sharing its parameters, or not, as it did.
         """
         if not isinstance(other, DissipativeNetwork):
             raise TypeError(f"other must be a DissipativeNetwork; got {type(other).__name__}.")
@@ -220,7 +238,10 @@ class DissipativeNetwork(NetworkAsChannel):
         if self.perceptron == other.perceptron:
             perceptron, parameters = self.perceptron, self._parameters + other._parameters
         else:
-            perceptron, parameters = "dense", [*chain(*self.unitaries, *other.unitaries)]
+            perceptron, parameters = (
+                "dense",
+                architecture.firsts(chain(*self.unitaries, *other.unitaries)),
+            )
         return self._made_of(
             architecture, perceptron, parameters, self._unseeded or other._unseeded
         )
@@ -259,7 +280,10 @@ class DissipativeNetwork(NetworkAsChannel):
         if not self._perceptrons.is_dense:
             arguments.append(f"perceptron={self._perceptrons}")
         if not self._architecture.is_fully_connected:
-            arguments.append(f"connections={[list(layer) for layer in self.connections]}")
+            listed = [list(layer) for layer in self.connections]
+            arguments.append(f"connections={'local' if self._architecture.is_local else listed!r}")
+        if self.shared:
+            arguments.append(f"shared={self.shared}")
         if self.shortcuts:
             arguments.append(f"shortcuts={list(self.shortcuts)}")
         if self.levels != 2:
@@ -278,11 +302,20 @@ class DissipativeNetwork(NetworkAsChannel):
             raise TypeError("unitaries must be a list, for each layer, of matrices.") from None
         if found != expected:
             raise ValueError(f"unitaries must hold {expected} matrices, by layer; got {found}.")
-        return [
-            self._perceptrons.check(f"unitaries[{index}][{j}]", unitaries[index][j], site)
-            for index, sites in enumerate(self._architecture.by_layer(self._architecture.sites))
+        architecture = self._architecture
+        named = [
+            (f"unitaries[{index}][{j}]", unitaries[index][j], site)
+            for index, sites in enumerate(architecture.by_layer(architecture.sites))
             for j, site in enumerate(sites)
         ]
+        matrices = {each[0]: self._perceptrons.check(*each) for each in named}
+        leaders = architecture.firsts(matrices)
+        for name, leader in zip(matrices, architecture.spread(leaders), strict=True):
+            if name != leader and not np.allclose(matrices[name], matrices[leader]):
+                raise ValueError(
+                    f"With shared=True, {name} must equal {leader}, whose parameter it shares."
+                )
+        return [matrices[name] for name in leaders]
 
     def _only_path(self, method: str) -> Path:
         if self.shortcuts:
@@ -297,6 +330,8 @@ class DissipativeNetwork(NetworkAsChannel):
         description = {name: getattr(self, name) for name in names}
         if self.levels != 2:
             description["levels"] = self.levels
+        if self.shared:
+            description["shared"] = self.shared
         final_layers = self._architecture.final_layers
         if self.perceptron == "shallow" and final_layers != (len(self.connections),):
             description["final_layers"] = final_layers
@@ -308,7 +343,7 @@ class DissipativeNetwork(NetworkAsChannel):
     @staticmethod
     def _count_parts(description: dict[str, Any]) -> int:
         widths = [abs(width) for width in description["widths"]]
-        is_listed = description["connections"] is not None
+        is_listed = isinstance(description["connections"], list | tuple)
         links = 0 if is_listed else len(widths) * max(widths) ** 2
         return 20 * max(widths) + sum(widths) + links + abs(description.get("levels", 0))
 
@@ -322,6 +357,9 @@ class DissipativeNetwork(NetworkAsChannel):
         parameters: Any,
         levels: int = 2,
         final_layers: Any = None,
+        shared: Any = False,
     ) -> Self:
-        architecture = Architecture.checked(widths, connections, shortcuts, levels, final_layers)
+        architecture = Architecture.checked(
+            widths, connections, shortcuts, levels, final_layers, shared
+        )
         return cls._made_of(architecture, perceptron, parameters)

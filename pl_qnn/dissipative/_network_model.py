@@ -60,14 +60,18 @@ class NetworkModel(Model):
         cls, architecture: Architecture, perceptron: Any, arrays: Any, unseeded: bool = False
     ) -> Self:
         net, arrays = object.__new__(cls), list(arrays)
-        net._shape(architecture, perceptron, [np.shape(array) for array in arrays])
-        pairs = zip(arrays, architecture.sites, strict=True)
+        if len(arrays) != len(architecture.leaders):
+            raise ValueError(f"{len(arrays)} parameters do not fit the network's perceptrons")
+        net._shape(
+            architecture, perceptron, architecture.spread([np.shape(array) for array in arrays])
+        )
+        pairs = zip(arrays, architecture.leaders, strict=True)
         net._parameters = [read_only(net._perceptrons.check("a perceptron", *p)) for p in pairs]
         net._unseeded = unseeded
         return net
 
     def _check_parameter(self, name: str, value: Any, index: int) -> np.ndarray:
-        return self._perceptrons.check(name, value, self._architecture.sites[index])
+        return self._perceptrons.check(name, value, self._architecture.leaders[index])
 
     def _with_parameters(self, arrays: Arrays) -> Self:
         twin = object.__new__(type(self))
@@ -147,7 +151,7 @@ class NetworkModel(Model):
 
     def _step_scales(self) -> list[float]:
         architecture, is_dense = self._architecture, self._perceptrons.is_dense
-        return [architecture.size(s.layer - 1) if is_dense else 1.0 for s in architecture.sites]
+        return [architecture.size(s.layer - 1) if is_dense else 1.0 for s in architecture.leaders]
 
     def _stall_advice(self, result: TrainingResult) -> str | None:
         losses, depth = result.losses, len(self._architecture.widths)

@@ -11,6 +11,7 @@ from pl_qnn._memory import COMPLEX_BYTES, chunks
 from pl_qnn.dissipative._exact import NetworkSimulator, Sweep, matrix_units
 from pl_qnn.dissipative._measurer import Measurer
 from pl_qnn.dissipative._quantities import Quantity
+from pl_qnn.simulators import Pass
 from pl_qnn.states import as_density, overlap
 from pl_qnn.training import (
     BUILT_IN,
@@ -46,10 +47,10 @@ class ExactEvaluation:
         channel, gradients = self._simulator.channel(parameters, folded.inputs, folded.units)
         total = 1.0
         for inputs, cotangents in folded.parts:
-            states = channel.forward(inputs)
-            total += float(states[-1].ravel().dot(cotangents.ravel()).real)
+            done = channel.forward(inputs)
+            total += float(done.states[-1].ravel().dot(cotangents.ravel()).real)
             if with_gradient:
-                channel.backward(states, cotangents)
+                channel.backward(done, cotangents)
         return total, gradients
 
     def _sweep(self, parameters: Arrays, samples: Samples, with_gradient: bool) -> Evaluation:
@@ -57,10 +58,10 @@ class ExactEvaluation:
         total = 0.0
         waiting: list[tuple[Any, ...]] = []
 
-        def backward(states: Arrays, slopes: np.ndarray, weights: np.ndarray) -> None:
+        def backward(done: Pass, slopes: np.ndarray, weights: np.ndarray) -> None:
             if self.loss not in BUILT_IN:
                 require_finite(slopes, "The gradient of the loss")
-            sweep.backward(states, (weights * slopes.T).T)
+            sweep.backward(done, (weights * slopes.T).T)
 
         def finish() -> None:
             while waiting:
@@ -73,12 +74,12 @@ class ExactEvaluation:
         for chunk in self._simulator.chunks(samples.inputs):
             finish()  # only the last chunk's states wait until the gradient is asked for
             inputs, targets, weights = samples.part(chunk)
-            outputs, states = sweep.forward(inputs)
+            outputs, done = sweep.forward(inputs)
             values, slopes = self.loss.evaluate(outputs, targets)
             if not isfinite(total := total + float(weights @ values)):
                 on_rows(chunk, require_finite, values, "The loss")
             if with_gradient:
-                waiting.append((chunk, backward, states, slopes, weights))
+                waiting.append((chunk, backward, done, slopes, weights))
         return total, gradients
 
     @cached_property

@@ -120,8 +120,9 @@ class FunctionPerceptrons(Perceptrons):
 
     def draw(self, rng: np.random.Generator) -> Arrays:
         parameters = super().draw(rng)
-        for tracer, members in self._alike(parameters).items():  # faults show before any work
-            for group in _groups(tracer, _rows(parameters, members[:1])):
+        by_site = self.architecture.spread(parameters)
+        for tracer, members in self._alike(by_site).items():  # faults show before any work
+            for group in _groups(tracer, _rows(by_site, members[:1])):
                 GateProduct.of(group.circuit)
         return parameters
 

@@ -30,7 +30,7 @@ class Form(NamedTuple):
 
 
 class Perceptrons(ABC):
-    """The perceptrons of one network. Each has one parameter array, and is one or more gates.
+    """The perceptrons of one network. Each reads one parameter array, and is one or more gates.
 
     The defaults suit parameters that are angles.
     """
@@ -40,6 +40,7 @@ class Perceptrons(ABC):
     can_start_near_identity = True
 
     def __init__(self, architecture: Architecture) -> None:
+        self.architecture = architecture
         self.sites, self.levels = architecture.sites, architecture.levels
 
     @property
@@ -60,11 +61,11 @@ class Perceptrons(ABC):
 
     def n_bytes(self) -> int:
         """The memory that making the parameters takes."""
-        return 8 * sum(prod(self.shape(site)) for site in self.sites)
+        return 8 * sum(prod(self.shape(site)) for site in self.architecture.leaders)
 
     def draw(self, rng: np.random.Generator) -> Arrays:
         """Random parameters."""
-        return [rng.uniform(-np.pi, np.pi, self.shape(site)) for site in self.sites]
+        return [rng.uniform(-np.pi, np.pi, self.shape(site)) for site in self.architecture.leaders]
 
     def near_swaps(self, site: Site, swaps: Swaps, spread: float, rng: np.random.Generator) -> Any:
         """A parameter that is about ``spread`` away from doing these swaps and nothing else."""
@@ -101,7 +102,7 @@ class Perceptrons(ABC):
 
     @abstractmethod
     def gates(self, parameters: Arrays) -> tuple[Arrays, GatesPullBack]:
-        """The matrices of all gates of all perceptrons, and the way back."""
+        """The matrices of all gates, from one value per perceptron, and the way back."""
 
     # For circuits, in which a perceptron reads the real numbers of its parameter.
 

@@ -1,4 +1,4 @@
-"""The isometry simulator in the part of a device, so that shots and shifts can go around it."""
+"""The exact simulator in the part of a device, so that shots and shifts can go around it."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -35,8 +35,8 @@ def list_of_gates(perceptrons: Perceptrons, form: Form) -> Chain:
 def _listed(perceptrons: Perceptrons, form: Form) -> Chain:
     with qml.QueuingManager.stop_recording():
         end, readout = fixed_piece([_NextPerceptron(wires=0)], 1), [qml.probs(wires=0)]
-    pieces = []
-    for site, span in zip(perceptrons.sites, parameter_spans(perceptrons), strict=True):
+    pieces, spans = [], perceptrons.architecture.spread(parameter_spans(perceptrons))
+    for site, span in zip(perceptrons.sites, spans, strict=True):
         pieces += [Piece(perceptrons.grouping(site, range(site.n_qubits), form), None, span), end]
     return Chain(pieces, 1, readout)
 
@@ -58,12 +58,12 @@ class SimulatedQuantity(Simulator):
     def simulate(self, circuit: Circuit, numbers: Numbers) -> Outcome:
         perceptrons = self._simulator.perceptrons
         parts = circuit.derived("perceptrons", partial(_split, sites=perceptrons.sites))
-        parameters = [perceptrons.from_circuit(part, numbers.shared[span]) for part, span in parts]
-        return Outcome(self.results(parameters), _no_sweep)
+        by_site = [perceptrons.from_circuit(part, numbers.shared[span]) for part, span in parts]
+        return Outcome(self.results(by_site), _no_sweep)
 
-    def results(self, parameters: Arrays) -> np.ndarray:
-        """The results for these parameters."""
-        return self._simulator.read(parameters, self._quantity.inputs, self._of_outputs)
+    def results(self, by_site: Arrays) -> np.ndarray:
+        """The results for a value of each perceptron. A shift moves one alone, even if shared."""
+        return self._simulator.read_by_site(by_site, self._quantity.inputs, self._of_outputs)
 
     def _of_outputs(self, outputs: np.ndarray, rows: slice) -> np.ndarray:
         if self._others is None:

@@ -81,7 +81,8 @@ class NetworkCircuits:
         return wires[:width]
 
     def _pieces(self, layout: WireLayout, n_first_steps: int) -> Iterator[Piece]:
-        form, spans, column = self._setup.form, parameter_spans(self._perceptrons), 0
+        form, column = self._setup.form, 0
+        spans = self._architecture.spread(parameter_spans(self._perceptrons))
         for index, step in enumerate(layout.steps):
             if isinstance(step, PlacedPerceptron):
                 site = self._architecture.sites[step.number]
@@ -107,10 +108,10 @@ class NetworkCircuits:
 
 
 def parameter_spans(perceptrons: Perceptrons) -> list[slice]:
-    """Where each perceptron's real numbers lie among those of all."""
+    """Where each parameter's real numbers lie among those of all."""
     sizes = [
         prod(perceptrons.shape(site)) * (2 if perceptrons.is_dense else 1)
-        for site in perceptrons.sites
+        for site in perceptrons.architecture.leaders
     ]
     return [slice(*span) for span in pairwise(accumulate(sizes, initial=0))]
 

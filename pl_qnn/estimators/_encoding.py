@@ -133,7 +133,7 @@ def _telling_directions(data: Data, at_most: int) -> np.ndarray:
 
     The largest variance alone would lose a few telling features among many idle ones.
     """
-    features, targets, weights, _ = data
+    features, targets, weights, *_ = data
     shares = weights / weights.sum()
     ridge = RidgeCV(alphas=_RIDGES).fit(features, targets, sample_weight=data.size * shares)
     _, values, linear = np.linalg.svd(np.atleast_2d(ridge.coef_), full_matrices=False)

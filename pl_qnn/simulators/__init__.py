@@ -12,13 +12,8 @@ from pl_qnn.simulators._executor import (
     Task,
     one_by_one,
 )
-from pl_qnn.simulators._isometry import (
-    Isometry,
-    LayerPlan,
-    NetworkChannel,
-    Shortcut,
-    ket_cotangent,
-    working_bytes,
-)
+from pl_qnn.simulators._isometry import Isometry, IsometryPlan, LayerPlan, ket_cotangent
+from pl_qnn.simulators._network_choice import cheapest_plan
+from pl_qnn.simulators._networks import Channel, NetworkPlan, Pass, Shortcut, Wiring, ways_into
 
 __all__ = ["BatchDevice"]

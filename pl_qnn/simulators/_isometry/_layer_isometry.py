@@ -46,7 +46,7 @@ class LayerPlan:
     def __init__(
         self, n_inputs: int, n_outputs: int, gates: Sequence[Sequence[int]], levels: int
     ) -> None:
-        self.sizes, self.n_gates = (levels**n_inputs, levels**n_outputs), len(gates)
+        self._size, self.n_gates = levels**n_inputs, len(gates)
         everything = list(range(n_inputs + n_outputs))
         touched = {qubit for qubits in gates for qubit in qubits}
         idle = [[qubit] for qubit in everything[n_inputs:] if qubit not in touched]
@@ -64,7 +64,7 @@ class LayerPlan:
     @cached_property
     def identity(self) -> np.ndarray:
         """The isometry before any gate."""
-        return np.eye(self.sizes[0], dtype=complex)
+        return np.eye(self._size, dtype=complex)
 
 
 class Isometry:

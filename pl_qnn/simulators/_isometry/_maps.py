@@ -10,6 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pl_qnn.simulators._networks import USUAL_BATCH, WORK_PER_ENTRY, WORK_PER_PRODUCT
+
 _NARROW = 2**7  # the dimension of two layers together, up to which the transfer matrix always wins
 _WIDE = 2**10  # and above which it is too large for the cache to be worth building
 _NARROW_FOR_KETS = 2**5
@@ -43,6 +45,18 @@ def bytes_per_sample(kind: type, a: int, b: int) -> int:
     """The working memory of a map for each sample of a batch."""
     entries: dict[type, int] = {TransferMap: a * a, KetMap: a * b, KrausMap: a * a * b}
     return 32 * (entries[kind] + b * b)
+
+
+def map_work(a: int, b: int, kets: bool) -> int:
+    """The work of making a layer's map, and of applying it to the usual batch."""
+    n = USUAL_BATCH
+    products_and_entries: dict[type, tuple[int, int]] = {
+        TransferMap: ((a + n) * (a * b) ** 2, (a * b) ** 2),
+        KetMap: (n * a * b * (a + b), a * b * (a + n)),
+        KrausMap: (n * a * a * b * (a + b), n * a * a * b),
+    }
+    products, entries = products_and_entries[choose_map(a, b, n, kets)]
+    return products + WORK_PER_ENTRY * entries + 2 * WORK_PER_PRODUCT
 
 
 class TransferMap:

@@ -1,67 +1,40 @@
 """A whole network at fixed parameters: forwards through layers and shortcuts, and back."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pl_qnn._memory import COMPLEX_BYTES
-from pl_qnn.simulators._isometry._layer_isometry import Isometry, LayerPlan
-from pl_qnn.simulators._isometry._maps import (
-    EffectMap,
-    KetMap,
-    LayerMap,
-    UnitsMap,
-    bytes_per_sample,
-    choose_map,
-)
+from pl_qnn.simulators._isometry._layer_isometry import Isometry
+from pl_qnn.simulators._isometry._maps import EffectMap, KetMap, LayerMap, UnitsMap, choose_map
+from pl_qnn.simulators._networks import Pass, Shortcut
 from pl_qnn.states import as_density
-
-_ISOMETRY_COPIES = 5  # reordered, stacked, conjugated, and two cotangents
-
-
-class Shortcut(NamedTuple):
-    """Layer ``target`` becomes ``(1 - p) * its own state + p * the resized state of source``."""
-
-    source: int
-    target: int
-    p: float
 
 
 class NetworkChannel:
-    """Acts on a batch a chunk at a time, and sums the gradient over the chunks.
-
-    ``shortcuts`` are keyed by their targets. ``n_samples`` and ``kets`` describe the whole batch.
-    ``units`` says that it is the matrix units, in order and in one chunk. ``diagonal`` asks for
-    the outputs' probabilities alone, and needs a last layer without a shortcut.
-    """
+    """A ``Channel`` of one isometry per layer. ``diagonal`` needs a last layer with no shortcut."""
 
     def __init__(
         self,
-        plans: Sequence[LayerPlan],
-        gates: list[np.ndarray],
+        isometries: Sequence[Isometry],
         shortcuts: Mapping[int, Shortcut],
         n_samples: int,
         kets: bool,
-        units: bool = False,
-        diagonal: bool = False,
+        units: bool,
+        diagonal: bool,
     ) -> None:
-        self._shortcuts = shortcuts
-        self._isometries, start = [], 0
+        self._isometries, self._shortcuts, self.diagonal = isometries, shortcuts, diagonal
         self._maps: list[LayerMap] = []
-        for plan in plans:
-            isometry = Isometry(plan, gates[start : start + plan.n_gates])
-            kind = choose_map(*plan.sizes, n_samples, kets and not self._maps)
+        for isometry in isometries:
+            a, b, _ = isometry.kraus.shape
+            kind = choose_map(a, b, n_samples, kets and not self._maps)
             if units and not self._maps:
                 kind = UnitsMap
-            if diagonal and plan is plans[-1]:
+            if diagonal and isometry is isometries[-1]:
                 kind = EffectMap
-            self._isometries.append(isometry)
             self._maps.append(kind(isometry.kraus))
-            start += plan.n_gates
 
-    def forward(self, inputs: np.ndarray) -> list[np.ndarray]:
+    def forward(self, inputs: np.ndarray) -> Pass:
         r"""The states of all layers, the inputs first and the outputs last.
 
         Layer :math:`l` is a channel (Beer et al., Eqs. 2 and B3; Heilman, section 1.2):
@@ -81,11 +54,9 @@ class NetworkChannel:
                 source, _, p = self._shortcuts[target]
                 state = (1 - p) * state + p * _resize(as_density(states[source]), state.shape[1])
             states.append(state)
-        return states
+        return Pass(states)
 
-    def backward(
-        self, states: list[np.ndarray], cotangent: np.ndarray, to_inputs: bool = False
-    ) -> Any:
+    def backward(self, done: Pass, cotangent: np.ndarray, to_inputs: bool = False) -> Any:
         r"""Carry the cotangent of the outputs back through the adjoint channels.
 
         That is the backward pass of Beer et al. (their Eq. D4) and of Heilman (section 1.4.1):
@@ -96,6 +67,7 @@ class NetworkChannel:
 
         If asked ``to_inputs``, return the cotangent of ``states[0]``.
         """
+        states = done.states
         bypassed: dict[int, Any] = {}  # what shortcuts bring to their sources
         for target in range(len(self._maps), 0, -1):
             if target in bypassed:
@@ -129,25 +101,6 @@ class NetworkChannel:
 def ket_cotangent(cotangent: np.ndarray, kets: np.ndarray) -> np.ndarray:
     """The kets' cotangent, given either that or the Hermitian one of their density matrices."""
     return cotangent if cotangent.ndim == 2 else 2 * np.einsum("nij,nj->ni", cotangent, kets.conj())
-
-
-def working_bytes(
-    widths: Sequence[int], gates: Sequence[Sequence[Sequence[int]]], levels: int, kets: bool
-) -> tuple[int, int]:
-    """The memory that a channel needs once, and that it needs for each sample of a chunk.
-
-    ``gates`` holds, for each layer, the qubits of its gates as :class:`LayerPlan` takes them.
-    """
-    entries, each = 0, 0
-    sizes = [levels**width for width in widths]
-    for index, (a, b) in enumerate(pairwise(sizes)):
-        present = set(range(widths[index]))
-        for qubits in gates[index]:  # the partial isometry after each gate, and its gradient
-            present.update(qubits)
-            entries += levels ** len(present) * a + 2 * levels ** (2 * len(qubits))
-        entries += _ISOMETRY_COPIES * a * a * b
-        each = max(each, bytes_per_sample(choose_map(a, b, 1, kets and index == 0), a, b))
-    return COMPLEX_BYTES * entries, each + COMPLEX_BYTES * sum(size**2 for size in sizes[1:])
 
 
 def _resize(states: np.ndarray, size: int) -> np.ndarray:
