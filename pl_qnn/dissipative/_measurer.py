@@ -1,7 +1,7 @@
 """Measuring a network, and differentiating the measurements, anywhere but on its exact path."""
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,7 +9,7 @@ import pennylane as qml
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends import Runner
-from pl_qnn.circuits import Circuit, has_real_numbers, has_rule, prepare, recent_circuits
+from pl_qnn.circuits import has_real_numbers, has_rule, prepare, recent_circuits
 from pl_qnn.dissipative._exact import NetworkSimulator
 from pl_qnn.dissipative._input_gradient import InputGradient
 from pl_qnn.dissipative._mixture import mixture
@@ -18,7 +18,7 @@ from pl_qnn.dissipative._quantities import Quantity, as_real_rows
 from pl_qnn.dissipative._simulated_quantity import SimulatedQuantity, list_of_gates
 from pl_qnn.dissipative._to_circuit import NetworkCircuits, Setup, parameter_spans
 from pl_qnn.execution import Sampled, TracedTask, executor_for, require_room, run_traced, simulates
-from pl_qnn.simulators import one_by_one
+from pl_qnn.simulators import Executor, one_by_one
 from pl_qnn.states import duals, from_traces, random_states, reflections, to_traces
 from pl_qnn.symbolic import Numbers
 from pl_qnn.training import Arrays, Reads
@@ -107,15 +107,25 @@ class Measurer:
 
             def by_parameters() -> None:
                 d_numbers = back(seeds)
-                for parameter, span in zip(parameters, parameter_spans(perceptrons), strict=True):
+                for parameter, span in zip(parameters, self._spans, strict=True):
                     gradients.append(perceptrons.gradient_of(parameter, d_numbers[span]))
 
+            if not with_inputs:
+                by_parameters()
+                return None, gradients
             with self.runner.sharing_jobs(by_parameters):
-                noisy = with_inputs and self._shows_noisy_preparation(quantities[0])
-                d_inputs = by_inputs(slopes[0], noisy) if with_inputs else None
+                d_inputs = by_inputs(slopes[0], self._shows_noisy_preparation(quantities[0]))
             return d_inputs, gradients
 
         return [q.values(own) for q, own in zip(quantities, results, strict=True)], pull_back
+
+    @cached_property
+    def _spans(self) -> list[slice]:
+        return parameter_spans(self._simulator.perceptrons)
+
+    @cached_property
+    def _executor(self) -> Executor:
+        return executor_for(self.runner, unitary=False)
 
     def _run(self, quantities: Sequence[Quantity], parameters: Arrays, gradients: bool) -> _Results:
         numbers = np.concatenate([parameter.ravel().view(float) for parameter in parameters])
@@ -136,10 +146,10 @@ class Measurer:
     def _by_circuits(
         self, quantities: Sequence[Quantity], numbers: np.ndarray, gradients: bool
     ) -> _Results:
-        executor, parts = executor_for(self.runner, unitary=False), []
+        executor, parts = self._executor, []
         for index, quantity in enumerate(quantities):
             purify, circuits = self._circuits_for(quantity)
-            require_room(executor, Circuit([], circuits.n_wires), len(quantity.inputs), gradients)
+            require_room(executor, circuits.widest, len(quantity.inputs), gradients)
             parts += [
                 (index, p) for p in mixture(quantity.states, circuits.chains, purify, self.runner)
             ]
@@ -147,6 +157,9 @@ class Measurer:
         run, basis = run_traced(tasks, executor), reflections(self._simulator.architecture.levels)
         totals: dict[int, np.ndarray] = {}
         for (index, part), own in zip(parts, run.results, strict=True):
+            if len(parts) == len(quantities):  # no quantity is a mixture
+                totals[index] = own
+                continue
             total = totals.setdefault(
                 index, np.zeros((len(quantities[index].inputs), own.shape[1]))
             )

@@ -32,6 +32,9 @@ def mixture(
     """The circuits whose weighted results add up to those of the network on these states."""
     choices = list(product(*(_weighted_kets(each, purify) for each in states)))
     kets = [np.hstack([as_real_rows(own) for _, own in choice]) for choice in choices]
+    if len(chains) == len(choices) == 1:
+        n_samples = len(kets[0])
+        return [Part(chains[0][1], np.arange(n_samples), kets[0], np.ones(n_samples), None)]
     of_kets = np.array([prod(weight for weight, _ in choice) for choice in choices])
     of_paths = np.array([weight for weight, _ in chains])
     weights, shots = np.multiply.outer(of_paths, of_kets), None  # (path, choice, sample)

@@ -45,6 +45,7 @@ class NetworkCircuits:
                 for paths in copies
             ]
         self.n_wires = max(chain.readout.n_wires for _, chain in self.chains)
+        self.widest = Circuit([], self.n_wires)  # has no gates, and keeps what its wires cost
         self.n_bytes = sum(chain.n_bytes + perceptrons.n_bytes() for _, chain in self.chains)
 
     def _chain(self, paths: Sequence[Hops]) -> Chain:
