@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 # A decimal comma goes with another delimiter, so the comma is tried after those.
@@ -97,7 +97,7 @@ def _rows(path: Path, lines: Iterator[str], first_line: int, delimiter: str) -> 
         raise ValueError(f"{path}, line {line}, has a quote that is not closed.") from error
 
 
-def _reader(lines: Iterator[str], delimiter: str) -> "csv._reader":
+def _reader(lines: Iterator[str], delimiter: str) -> Any:
     if delimiter == " ":  # columns that are lined up, by any amount of space
         lines = (" ".join(line.split()) for line in lines)
     else:  # space after a quote would break the rule that finds a quote that is not closed
