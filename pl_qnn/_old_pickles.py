@@ -14,6 +14,7 @@ from typing import Any
 from pl_qnn.dissipative._network import DissipativeNetwork
 from pl_qnn.dissipative._path import Path
 from pl_qnn.estimators._base import _FITTED, Estimator
+from pl_qnn.estimators._options import structure
 from pl_qnn.noise._use import with_noise
 from pl_qnn.qdnn._dense import Dense
 from pl_qnn.qdnn._function_layer import FunctionLayer
@@ -85,7 +86,8 @@ def _quantum_layer(layer: QuantumLayer) -> None:
 
 
 def _estimator(estimator: Estimator) -> None:
-    if "_built_with" in vars(estimator):
+    if "_built_with" in vars(estimator):  # it lacks the parameters that came later
+        estimator._built_with = structure(estimator) | estimator._built_with
         return
     # The first release's attributes are those that its files held.
     ours = next(cls for cls in type(estimator).__mro__ if cls.__module__.startswith("pl_qnn."))

@@ -130,13 +130,14 @@ class NetworkModel(Model):
 
     def _fidelities(self, inputs: np.ndarray, targets: np.ndarray, runner: Runner) -> np.ndarray:
         measurer = Measurer(self._simulator, runner)
-        if targets.ndim == 2:
-            return measurer.read([measurer.overlaps_of(inputs, targets)], self._parameters)[0]
-        measurer.require_exact("The fidelity with mixed targets")
-        parts = [
-            fidelities(self._outputs(inputs[chunk], runner, "states"), targets[chunk])
-            for chunk in chunks(len(targets), 8 * targets[0].nbytes)
-        ]
+        with runner.one_call():
+            if targets.ndim == 2:
+                return measurer.read([measurer.overlaps_of(inputs, targets)], self._parameters)[0]
+            measurer.require_exact("The fidelity with mixed targets")
+            parts = [
+                fidelities(self._outputs(inputs[chunk], runner, "states"), targets[chunk])
+                for chunk in chunks(len(targets), 8 * targets[0].nbytes)
+            ]
         return np.concatenate(parts)
 
     def _cheaper_evaluation(self, samples: Samples, loss: Loss, runner: Runner) -> Evaluate | None:

@@ -1,20 +1,23 @@
-"""Dissipative networks on tables: encode each row as a ket, and read the output qubits."""
+"""Dissipative networks on tables, whose rows become kets, or on states. The output is measured."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from sklearn.utils.validation import validate_data
 
-from pl_qnn._checks import check_optional_integer, check_positive
+from pl_qnn._checks import check_array, check_optional_integer, check_positive
 from pl_qnn._errors import BadRow
 from pl_qnn.backends import Runner
 from pl_qnn.dissipative import DissipativeNetwork
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._dissipative_base import DissipativeEstimator, n_qubits_of
 from pl_qnn.estimators._docstrings import documented
-from pl_qnn.estimators._encoding import fit_encoding
+from pl_qnn.estimators._encoding import STATES, check_encoding, fit_encoding
+from pl_qnn.estimators._scaling import RobustScaling, Scaling
 from pl_qnn.estimators._tabular import Classifier, Regressor, Tabular
 from pl_qnn.states import check_same_length, check_states
 from pl_qnn.storage import attempt, probe_numbers, probe_rows, register
@@ -22,18 +25,23 @@ from pl_qnn.training import Loss
 
 _PARAMETERS = """n_qubits : int, optional
         The width of the input layer. By default 2 to 5, by the size of the data.
-    encoding : {"amplitude", "angle"} or function, default "amplitude"
+    encoding : {"amplitude", "angle", "states"} or function, default "amplitude"
         ``"amplitude"`` writes up to ``2**n_qubits - 1`` features into amplitudes, and fills spare
         room with their products. ``"angle"`` turns each qubit by one feature. More features than
-        fit are first projected. A function maps scaled rows ``(n, n_features)`` to states.
+        fit are first projected. A function maps scaled rows ``(n, n_features)`` to states. With
+        ``"states"``, ``X`` holds kets ``(n, d)`` or density matrices ``(n, d, d)``, which are never
+        scaled, and whose size sets the width.
     gain : float, optional
         The factor from output probabilities to scores. It bounds them, so a lower gain gives a
         smoother model, which also needs fewer shots. By default it grows with the data.
     hidden_widths : list of int, optional
-        The qubits in each hidden layer. By default there is none."""
+        The qubits in each hidden layer. By default there is none. But states of more than six
+        qubits get a tree with ``connections="local"``, each layer half as wide as the one before."""
 
 _GAIN = """gain_ : float
         The gain in use."""
+
+_MAX_WIDTH_IN_ONE_LAYER = 6  # past it, a dense perceptron on all of a state's qubits trains slowly
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -51,6 +59,37 @@ class _Dissipative(Tabular, DissipativeEstimator):
     @abstractmethod
     def _gain_per_score(self) -> float:
         """The default gain for one score and one sample."""
+
+    def _takes_states(self, first: bool = False) -> bool:
+        """Whether ``X`` holds states. Only a ``first`` fit obeys a changed ``encoding``."""
+        return (check_encoding(self.encoding) if first else self._encoding) == STATES
+
+    def _checked_rows(self, X: Any) -> tuple[np.ndarray, bool]:
+        if self._takes_states():
+            return check_states("X", X, self.model_.widths[0])
+        with _naming_states(X):
+            return super()._checked_rows(X)
+
+    def _checked_pairs(
+        self, X: Any, y: Any, first: bool, **of_y: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not self._takes_states(first):
+            with _naming_states(X):
+                pairs = super()._checked_pairs(X, y, first, **of_y)
+        else:
+            states, _ = check_states("X", X, None if first else self.model_.widths[0])
+            pairs = states, validate_data(self, y=y, reset=first, **of_y)
+            check_same_length("X", len(states), "y", len(pairs[1]))
+            self.n_features_in_ = states.shape[1]
+        if first:
+            self._encoding = self.encoding  # a table's is fitted later
+        return pairs
+
+    def _merged(self, data: Data) -> Data:
+        return data if self._takes_states() else super()._merged(data)
+
+    def _fit_scaling(self, data: Data) -> Scaling | RobustScaling | None:
+        return None if self._takes_states() else super()._fit_scaling(data)
 
     def _own_encoder(self) -> Callable[[np.ndarray], Any] | None:
         if not callable(self.encoding):
@@ -73,9 +112,14 @@ class _Dissipative(Tabular, DissipativeEstimator):
         return probes
 
     def _unused(self) -> dict[str, str]:
-        return (
-            {"n_qubits": "the encoding's states set the width"} if callable(self.encoding) else {}
-        )
+        if callable(self.encoding):
+            return {"n_qubits": "the encoding's states set the width"}
+        if self._takes_states() and self.encoding == STATES:
+            unused = {"scaling": "states are never scaled"} if self.scaling is not None else {}
+            if self.n_qubits != self.n_features_in_.bit_length() - 1:
+                unused["n_qubits"] = "the states set the width"
+            return unused
+        return {}
 
     def _check_sizes(self) -> None:
         super()._check_sizes()
@@ -100,6 +144,8 @@ class _Dissipative(Tabular, DissipativeEstimator):
         return prepared
 
     def _fit_encoding(self, data: Data) -> None:
+        if self._takes_states():
+            return
         n_qubits = check_optional_integer("n_qubits", self.n_qubits)
         if n_qubits is not None and not callable(self.encoding):
             # Wide kets are slow to make, so a network that cannot be built is refused first.
@@ -115,6 +161,8 @@ class _Dissipative(Tabular, DissipativeEstimator):
         return max(for_samples, min((data.targets.shape[1] - 1).bit_length(), 5))
 
     def _encoded(self, features: np.ndarray) -> np.ndarray:
+        if self._takes_states():
+            return features
         try:
             states = check_states("encoding(X)", self._encoding(features)).states
         except ValueError as error:
@@ -128,7 +176,14 @@ class _Dissipative(Tabular, DissipativeEstimator):
         return self._network_on(n_qubits_of(data.inputs), rng)
 
     def _network_on(self, n_inputs: int, rng: np.random.Generator) -> DissipativeNetwork:
-        return self._network(n_inputs, [], len(self._readout()).bit_length() - 1, rng)
+        n_outputs, hidden = len(self._readout()).bit_length() - 1, []
+        is_open = self.hidden_widths is None and isinstance(self.connections, str | None)
+        if not (is_open and self._takes_states() and n_inputs > _MAX_WIDTH_IN_ONE_LAYER):
+            return self._network(n_inputs, [], n_outputs, rng)
+        width = n_inputs
+        while (width := (width + 1) // 2) > n_outputs:
+            hidden.append(width)
+        return self._network(n_inputs, hidden, n_outputs, rng, "local")
 
     def _learning_rate(self) -> float:
         return min(super()._learning_rate(), 0.2 / self.gain_)  # the gain magnifies each step
@@ -150,9 +205,9 @@ class _Dissipative(Tabular, DissipativeEstimator):
 @documented(parameters=_PARAMETERS, gain=_GAIN)
 @dataclass(kw_only=True, repr=False, eq=False)
 class DissipativeClassifier(Classifier, _Dissipative):
-    """Classifies the rows of a table with a dissipative network.
+    """Classifies quantum states, or the rows of a table, with a dissipative network.
 
-    Each row becomes a ket. Class ``c`` has the output basis state ``|c>``, whose probability times
+    A row becomes a ket. Class ``c`` has the output basis state ``|c>``, whose probability times
     the gain is its logit. The loss is the cross-entropy.
 
     Parameters
@@ -189,9 +244,9 @@ class DissipativeClassifier(Classifier, _Dissipative):
 @documented(parameters=_PARAMETERS, gain=_GAIN)
 @dataclass(kw_only=True, repr=False, eq=False)
 class DissipativeRegressor(Regressor, _Dissipative):
-    """Predicts one or more numbers for each row of a table with a dissipative network.
+    """Predicts numbers for quantum states, or for the rows of a table, with a dissipative network.
 
-    Each row becomes a ket. Target ``t``, scaled to variance 1, is the gain times the probability of
+    A row becomes a ket. Target ``t``, scaled to variance 1, is the gain times the probability of
     the output basis state ``|2 t>`` less that of ``|2 t + 1>``. For one target that is ``<Z>``.
 
     Parameters
@@ -221,6 +276,25 @@ class DissipativeRegressor(Regressor, _Dissipative):
     def _gain_per_score(self) -> float:
         # The amplitudes shrink with the number of features, and a target's range must not.
         return 0.5 + 0.15 * min(self.n_features_in_, 15)
+
+
+@contextmanager
+def _naming_states(X: Any) -> Iterator[None]:
+    """If ``X`` is refused as a table and may hold states, say how to have it read so."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        fault = None
+        with suppress(TypeError, ValueError):
+            array = check_array("X", X)
+            if array.dtype == complex or array.ndim == 3:
+                fault = "Complex data" if array.dtype == complex else "Data with three axes"
+        if fault is None:
+            raise
+        raise ValueError(
+            f"{fault} not supported in a table. If X holds kets or density matrices, fit the "
+            'estimator with encoding="states".'
+        ) from error
 
 
 def _one_state_each(n_scores: int) -> np.ndarray:

@@ -21,11 +21,17 @@ class DissipativeEstimator(Estimator):
     perceptron: str | Callable[..., Any] = "dense"
     weight_shape: Any = None
     connections: Any = None
+    shared: bool | Sequence[bool] = False
     shortcuts: Any = None
     init: str = "auto"
 
     def _network(
-        self, n_inputs: int, default_hidden: list[int], n_outputs: int, rng: np.random.Generator
+        self,
+        n_inputs: int,
+        default_hidden: list[int],
+        n_outputs: int,
+        rng: np.random.Generator,
+        default_connections: str | None = None,
     ) -> DissipativeNetwork:
         hidden = default_hidden if self.hidden_widths is None else self.hidden_widths
         if not isinstance(hidden, Iterable):
@@ -39,7 +45,8 @@ class DissipativeEstimator(Estimator):
             [n_inputs, *widths, n_outputs],
             perceptron=self.perceptron,
             weight_shape=self.weight_shape,
-            connections=self.connections,
+            connections=default_connections if self.connections is None else self.connections,
+            shared=self.shared,
             shortcuts=self.shortcuts,
             init=init,
             random_state=rng,

@@ -18,6 +18,8 @@ from pl_qnn.storage import Described, register
 
 Encoding: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
+STATES = "states"  # the samples are states already, and there is nothing to encode
+
 _MAX_COPIES = 15  # of one feature, they fill four qubits
 _RIDGES = np.logspace(-1, 4, 6)
 _ROUNDING = 1e-9
@@ -105,14 +107,23 @@ class AngleEncoding(Described):
 _ENCODINGS: dict[str, Any] = {"amplitude": AmplitudeEncoding, "angle": AngleEncoding}
 
 
+def check_encoding(encoding: Any) -> Any:
+    """Return an estimator's ``encoding`` parameter if it is a function or a known name."""
+    names = [*_ENCODINGS, STATES]
+    return (
+        encoding
+        if callable(encoding)
+        else check_option("encoding, if not a function,", encoding, names)
+    )
+
+
 def fit_encoding(encoding: Any, data: Data, n_qubits: int) -> Encoding:
-    """The encoding that an estimator's ``encoding`` parameter asks for."""
+    """The encoding of a table that an estimator's checked ``encoding`` parameter asks for."""
     if callable(encoding):
         return encoding
-    kind = _ENCODINGS[check_option("encoding, if not a function,", encoding, _ENCODINGS)]
     n_bytes = 2 * COMPLEX_BYTES * len(data.weights) * 2**n_qubits
     require_memory(n_bytes, f"{len(data.weights)} kets of {n_qubits} qubits")
-    return kind.fitted(data, n_qubits)
+    return _ENCODINGS[encoding].fitted(data, n_qubits)
 
 
 def _axes(data: Data, at_most: int) -> np.ndarray:

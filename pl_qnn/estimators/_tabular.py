@@ -18,7 +18,7 @@ from pl_qnn._memory import chunks
 from pl_qnn.backends import Runner
 from pl_qnn.estimators._base import Estimator
 from pl_qnn.estimators._data import Data
-from pl_qnn.estimators._scaling import Scaling, fit_scaling, fit_scaling_for
+from pl_qnn.estimators._scaling import RobustScaling, Scaling, fit_scaling, fit_scaling_for
 from pl_qnn.training import CROSS_ENTROPY, SQUARED_ERROR, Loss
 
 _FLOATS = (np.float64, np.float32)  # a table of either is not copied
@@ -35,8 +35,19 @@ class Tabular(Estimator):
     def encode(self, X: Any) -> np.ndarray:
         """What ``model_`` takes for these samples: scaled features, or kets."""
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=_FLOATS, reset=False)
-        return self._encoded(self._scaling.apply(X))
+        rows, single = self._checked_rows(X)
+        inputs = self._encoded(self._scaled(rows))
+        return inputs[0] if single else inputs
+
+    def _checked_rows(self, X: Any) -> tuple[np.ndarray, bool]:
+        """The user's samples to predict for, and whether they came without a sample axis."""
+        return validate_data(self, X, dtype=_FLOATS, reset=False), False
+
+    def _checked_pairs(
+        self, X: Any, y: Any, first: bool, **of_y: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The user's samples to learn from. ``of_y`` are scikit-learn's options for ``y``."""
+        return validate_data(self, X, y, dtype=np.float64, reset=first, **of_y)
 
     @abstractmethod
     def _scores(self, inputs: np.ndarray, runner: Runner) -> np.ndarray:
@@ -58,10 +69,8 @@ class Tabular(Estimator):
 
     def _check_sizes(self) -> None:
         scaling: Any = getattr(self._scaling, "inner", self._scaling)
-        if (
-            scaling.unit.shape != (self.n_features_in_,)
-            or self._n_scores() > self.model_._output_size
-        ):
+        fits = scaling is None or scaling.unit.shape == (self.n_features_in_,)
+        if not fits or self._n_scores() > self.model_._output_size:
             raise ValueError("the estimator's sizes do not fit its model")
 
     @abstractmethod
@@ -78,14 +87,19 @@ class Tabular(Estimator):
     def _encoded(self, features: np.ndarray) -> np.ndarray:
         return features
 
+    def _fit_scaling(self, data: Data) -> Scaling | RobustScaling | None:
+        effect, table = self._own_encoder(), (data.inputs, data.weights)
+        if effect and self._choose("suits_encoder", lambda: True):
+            return fit_scaling_for(effect, self.scaling, *table)
+        return fit_scaling(self.scaling, *table)
+
+    def _scaled(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self._scaling is None else self._scaling.apply(rows)
+
     def _for_model(self, data: Data, learn: bool) -> Data:
         if learn:
-            effect, table = self._own_encoder(), (data.inputs, data.weights)
-            if effect and self._choose("suits_encoder", lambda: True):
-                self._scaling = fit_scaling_for(effect, self.scaling, *table)
-            else:
-                self._scaling = fit_scaling(self.scaling, *table)
-        data = data._replace(inputs=self._scaling.apply(data.inputs))
+            self._scaling: Scaling | RobustScaling | None = self._fit_scaling(data)
+        data = data._replace(inputs=self._scaled(data.inputs))
         if learn:
             self._fit_encoding(data)
         return data._replace(inputs=self._encoded(data.inputs))
@@ -93,18 +107,18 @@ class Tabular(Estimator):
     def _predict(self, X: Any, read: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """``read`` of the scores, a chunk of rows at a time."""
         runner = self._runner()
-        X = validate_data(self, X, dtype=_FLOATS, reset=False)
-        row_bytes = 32 * X.shape[1] + 4 * self._encoded(self._scaling.apply(X[:1])).nbytes
+        rows, single = self._checked_rows(X)
+        row_bytes = 32 * rows.shape[1] + 4 * self._encoded(self._scaled(rows[:1])).nbytes
         parts = []
-        for chunk in chunks(len(X), row_bytes):
-            try:
-                parts.append(
-                    read(self._scores(self._encoded(self._scaling.apply(X[chunk])), runner))
-                )
-            except BadRow as error:
-                self._explain(error.among(chunk))
-                raise
-        return np.concatenate(parts)
+        with runner.one_call():
+            for chunk in chunks(len(rows), row_bytes):
+                try:
+                    inputs = self._encoded(self._scaled(rows[chunk]))
+                    parts.append(read(self._scores(inputs, runner)))
+                except BadRow as error:
+                    self._explain(error.among(chunk))
+                    raise
+        return parts[0][0] if single else np.concatenate(parts)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -162,7 +176,7 @@ class Classifier(ClassifierMixin, Tabular):
         return super()._for_model(data._replace(targets=one_hot), learn)
 
     def _check_data(self, X: Any, y: Any, sample_weight: Any, first: bool) -> Data:
-        X, y = validate_data(self, X, y, dtype=np.float64, reset=first)
+        X, y = self._checked_pairs(X, y, first)
         check_classification_targets(y)
         labels, indices = np.unique(y, return_inverse=True)
         # Classes without a model are those that partial_fit has just been given.
@@ -204,12 +218,10 @@ class Regressor(RegressorMixin, Tabular):
     def predict(self, X: Any) -> np.ndarray:
         """The predictions, of shape ``(n,)`` for one target and ``(n, n_outputs_)`` for more."""
         predictions = self._predict(X, lambda scores: self._target_scaling.undo(scores))
-        return predictions[:, 0] if self.n_outputs_ == 1 else predictions
+        return predictions.T[0] if self.n_outputs_ == 1 else predictions
 
     def _check_data(self, X: Any, y: Any, sample_weight: Any, first: bool) -> Data:
-        X, y = validate_data(
-            self, X, y, dtype=np.float64, multi_output=True, y_numeric=True, reset=first
-        )
+        X, y = self._checked_pairs(X, y, first, multi_output=True, y_numeric=True)
         targets = check_array("y", y, real=True).reshape(len(X), -1)
         if first:
             self.n_outputs_ = targets.shape[1]

@@ -110,14 +110,16 @@ class PureModel:
         runner = Runner(self._backend, self.shots, np.random.default_rng(*seeds) if seeds else None)
         inputs, _ = model._check_inputs(X)
         model._require_room(inputs, runner, gradients=False)
-        outputs, back = model._vjp_in_chunks(inputs, parameters, runner, self._reads)
+        with runner.one_call():
+            outputs, back = model._vjp_in_chunks(inputs, parameters, runner, self._reads)
         after_forward = runner.rng.bit_generator.state if seeds else None
 
         def pull_back(d_outputs: Arrays, wanted: Flags) -> list[Any]:
             if after_forward is not None:  # one seed gives one gradient, however often it is asked
                 runner.rng.bit_generator.state = after_forward
             model._require_room(inputs, runner, gradients=True)
-            d_inputs, gradients = back(d_outputs[0], wanted[0])
+            with runner.one_call():
+                d_inputs, gradients = back(d_outputs[0], wanted[0])
             pairs = zip(coordinate_gradients, gradients, strict=True)
             return [d_inputs, *(convert(gradient) for convert, gradient in pairs)]
 

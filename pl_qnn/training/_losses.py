@@ -16,6 +16,7 @@ Reads: TypeAlias = Literal["states", "vectors"]
 Evaluated: TypeAlias = tuple[np.ndarray, np.ndarray]
 
 _PROBED_NUMBERS = 2**16  # in the outputs on which a loss is probed
+_LEAST_PROBABILITY = 1e-12  # near the rounding error of a simulation
 
 
 @dataclass(frozen=True)
@@ -100,10 +101,32 @@ def _cross_entropy(logits: np.ndarray, targets: np.ndarray) -> Evaluated:
     return -np.einsum("nk,nk->n", targets, logarithms), gradients
 
 
+def cross_entropy_of_probabilities(
+    probabilities: np.ndarray, targets: np.ndarray, floor: float = _LEAST_PROBABILITY
+) -> Evaluated:
+    """``-sum(targets * log(probabilities))``. Below ``floor`` the logarithm is its tangent."""
+    raised = np.maximum(probabilities, floor)
+    logarithms = np.log(raised) + (probabilities - raised) / floor
+    return -np.einsum("nk,nk->n", targets, logarithms), -targets / raised
+
+
+def one_hot(labels: np.ndarray, n_classes: int) -> np.ndarray:
+    """The user's class labels as the rows that a cross-entropy takes."""
+    rows = labels[:, None] == np.arange(n_classes)
+    if not rows.any(axis=1).all():
+        row = np.argmin(rows.any(axis=1))
+        raise ValueError(
+            f"Y must hold labels from 0 to {n_classes - 1}, or one-hot rows; "
+            f"row {row} is {labels[row]:g}."
+        )
+    return rows.astype(float)
+
+
 INFIDELITY = Loss("infidelity", "states", _infidelity)
 HILBERT_SCHMIDT = Loss("hilbert_schmidt", "states", _hilbert_schmidt)
 SQUARED_ERROR = Loss("squared_error", "vectors", _squared_error)
 CROSS_ENTROPY = Loss("cross_entropy", "vectors", _cross_entropy)
+OUTCOME_CROSS_ENTROPY = Loss("cross_entropy", "vectors", cross_entropy_of_probabilities)
 BUILT_IN = (INFIDELITY, HILBERT_SCHMIDT, SQUARED_ERROR, CROSS_ENTROPY)
 
 
