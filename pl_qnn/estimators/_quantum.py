@@ -50,7 +50,7 @@ class Projection(Described):
         if data.inputs.shape[1] <= n_rotations:
             return None
         # Equal rows count as one, so that not even their order depends on the targets.
-        features, _, weights, _ = data._replace(targets=data.targets[:, :0]).merged()
+        features, _, weights, *_ = data._replace(targets=data.targets[:, :0]).merged()
         centre = np.average(features, axis=0, weights=weights)
         weighted = np.sqrt(weights)[:, None] * (features - centre)
         n_axes = min(n_rotations, _MAX_INPUTS, len(features))

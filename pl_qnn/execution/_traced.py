@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pl_qnn._checks import all_finite
 from pl_qnn._errors import on_rows
 from pl_qnn.simulators import Executor, Run, Task
 from pl_qnn.symbolic import Numbers
@@ -24,46 +25,51 @@ class TracedTask(NamedTuple):
 def run_traced(traced: Sequence[TracedTask], executor: Executor) -> Run:
     """The results of each task, and the gradients by its arguments."""
     run = _Pass(traced, executor)
-
-    def pull_back(cotangents: Sequence[np.ndarray], with_inputs: bool) -> list[Numbers]:
-        gradients = run.pull_back(cotangents, with_inputs)
-        for index, (task, groups) in enumerate(zip(traced, run.groups, strict=True)):
-            slopes_at = partial(_slopes, task, executor, cotangents[index])
-            if np.isfinite(cotangents[index]).all():
-                gradients[index] = _with_limits(
-                    task, groups, gradients[index], with_inputs, slopes_at
-                )
-        return gradients
-
-    return Run(run.results, pull_back)
+    return Run(run.results, run.pull_back)
 
 
 class _Pass:
-    """A forward pass, whose gradient may be wrong where a trace says nothing of the slope."""
+    """A forward pass of all tasks' groups, as one run of the executor."""
 
     def __init__(self, traced: Sequence[TracedTask], executor: Executor) -> None:
-        self._traced = traced
-        self.groups = [on_rows(task.rows, task.chain.groups, task.arguments) for task in traced]
-        self._run = executor.run(
-            [
-                _task_of(task, group)
-                for task, own in zip(traced, self.groups, strict=True)
-                for group in own
-            ]
-        )
-        remaining = iter(self._run.results)
-        self.results = [_gathered(own, [next(remaining) for _ in own]) for own in self.groups]
+        self._traced, self._executor = traced, executor
+        self._groups: list[list[Group]] = []
+        tasks: list[Task] = []
+        for task in traced:
+            self._groups.append(on_rows(task.rows, task.chain.groups, task.arguments))
+            tasks += [_task_of(task, group) for group in self._groups[-1]]
+        self._run = executor.run(tasks)
+        self.results = self._run.results
+        if len(tasks) > len(traced):
+            remaining = iter(self.results)
+            self.results = [_gathered(own, [next(remaining) for _ in own]) for own in self._groups]
 
     def pull_back(self, cotangents: Sequence[np.ndarray], with_inputs: bool) -> list[Numbers]:
         """The gradient by each task's arguments."""
-        pairs = zip(self.groups, cotangents, strict=True)
+        gradients = self._by_traces(cotangents, with_inputs)
+        for index, gradient in enumerate(gradients):
+            groups, cotangent = self._groups[index], cotangents[index]
+            if _needs_limits(groups, gradient) and all_finite(cotangent):
+                task = self._traced[index]
+                slopes_at = partial(self._slopes_at, task, cotangent)
+                gradients[index] = _with_limits(task, groups, gradient, with_inputs, slopes_at)
+        return gradients
+
+    def _by_traces(self, cotangents: Sequence[np.ndarray], with_inputs: bool) -> list[Numbers]:
+        """The gradients as the traces give them, which may be NaN or wrong at special values."""
+        pairs = zip(self._groups, cotangents, strict=True)
         seeds = [cotangent[group.rows] for own, cotangent in pairs for group in own]
         remaining, gradients = iter(self._run.pull_back(seeds, with_inputs)), []
-        for own in self.groups:
+        for own in self._groups:
             parts = [group.pull_back(next(remaining), with_inputs) for group in own]
-            by_row = None if parts[0].by_row is None else _gathered(own, [p.by_row for p in parts])
-            gradients.append(Numbers(by_row, reduce(np.add, [part.shared for part in parts])))
+            gradients.append(parts[0] if len(parts) == 1 else _combined(own, parts))
         return gradients
+
+    def _slopes_at(
+        self, task: TracedTask, cotangent: np.ndarray, arguments: Numbers, with_inputs: bool
+    ) -> Numbers:
+        moved = _Pass([task._replace(arguments=arguments)], self._executor)
+        return moved._by_traces([cotangent], with_inputs)[0]
 
 
 def _task_of(task: TracedTask, group: Group) -> Task:
@@ -83,16 +89,17 @@ def _gathered(groups: Sequence[Group], parts: Sequence[np.ndarray]) -> np.ndarra
     return whole
 
 
-def _slopes(
-    task: TracedTask,
-    executor: Executor,
-    cotangent: np.ndarray,
-    arguments: Numbers,
-    with_inputs: bool,
-) -> Numbers:
-    return _Pass([task._replace(arguments=arguments)], executor).pull_back(
-        [cotangent], with_inputs
-    )[0]
+def _combined(groups: Sequence[Group], parts: Sequence[Numbers]) -> Numbers:
+    """One gradient from those of the groups."""
+    by_row = None if parts[0].by_row is None else _gathered(groups, [p.by_row for p in parts])
+    return Numbers(by_row, reduce(np.add, [part.shared for part in parts]))
+
+
+def _needs_limits(groups: Sequence[Group], gradient: Numbers) -> bool:
+    is_finite = all_finite(gradient.shared) and (
+        gradient.by_row is None or all_finite(gradient.by_row)
+    )
+    return not is_finite or any(group.special_values for group in groups)
 
 
 def _with_limits(

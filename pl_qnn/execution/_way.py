@@ -104,12 +104,11 @@ class _Cheapest(Executor):
         return cheapest(self._executors, circuit, demand).cost(circuit, demand)
 
     def run(self, tasks: Sequence[Task]) -> Run:
-        demands = (Demand(len(task.numbers.by_row), self._noisy, self._sampled) for task in tasks)
-        chosen = [
-            cheapest(self._executors, t.circuit, d) for t, d in zip(tasks, demands, strict=True)
-        ]
+        chosen = list(map(self._choose, tasks))
         if len(set(chosen)) == 1:
             return chosen[0].run(tasks)
-        return one_by_one(
-            [executor.run([task]) for executor, task in zip(chosen, tasks, strict=True)]
-        )
+        return one_by_one([each.run([task]) for each, task in zip(chosen, tasks, strict=True)])
+
+    def _choose(self, task: Task) -> Executor:
+        demand = Demand(len(task.numbers.by_row), self._noisy, self._sampled)
+        return cheapest(self._executors, task.circuit, demand)

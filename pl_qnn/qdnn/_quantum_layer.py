@@ -9,7 +9,14 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_qnn._checks import RandomState, check_integer, check_random_state, read_only, warn
+from pl_qnn._checks import (
+    RandomState,
+    all_finite,
+    check_integer,
+    check_random_state,
+    read_only,
+    warn,
+)
 from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import require_memory
 from pl_qnn.backends import Runner
@@ -263,7 +270,7 @@ class QuantumLayer(Layer):
             d_weights = d_flat.reshape(weights.shape)
             if with_inputs:
                 require_finite(d_inputs, f"The gradient of the {roles[0]}")
-            if not np.isfinite(d_weights).all():
+            if not all_finite(d_weights):
                 raise NotFinite(f"The gradient of the {roles[-1]} is NaN or infinite.")
             return d_inputs, [d_weights, cotangent.sum(axis=0)] if bias else [d_weights]
 

@@ -22,7 +22,7 @@ def cheapest(executors: Sequence[_Executor], circuit: Circuit, demand: Demand) -
     One that has room for gradients comes first in any case. The costs are kept with the circuit, so
     ``executors`` must be ``SIMULATORS`` or stand for them, with at most one more at the end.
     """
-    demand = demand._replace(n_rows=1 << (demand.n_rows - 1).bit_length())
+    demand = Demand(1 << (demand.n_rows - 1).bit_length(), *demand[1:])
     costs = circuit.derived((len(executors), demand), partial(_ranked, executors, demand=demand))
     for cost, index in costs:
         if fits_in_memory(cost.n_bytes_with_gradients):

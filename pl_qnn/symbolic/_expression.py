@@ -11,6 +11,7 @@ from autograd import make_vjp
 from autograd.scipy import special
 from scipy import sparse
 
+from pl_qnn._checks import all_finite
 from pl_qnn._memory import chunks
 from pl_qnn.symbolic._graph import BY_ROW, FUNCTIONS, STEPS, TRAINED, Graph
 
@@ -73,25 +74,37 @@ class _Stage(NamedTuple):
             # function may hide NaN or infinity, except `where` in the choice that it leaves.
             n_checked = 1 if self.function == "where" else None
             for places, operand in zip(self.operands[:n_checked], operands, strict=False):
-                if places.varies and not (finite := np.isfinite(operand)).all():
-                    results = np.where(finite, results, np.nan)
+                if places.varies and not all_finite(operand):
+                    results = np.where(np.isfinite(operand), results, np.nan)
         table[self.results] = results
 
     def backward(self, table: Any, common: Any, d_table: Any, d_common: Any) -> None:
         if self.function in STEPS:
             return
         seed = d_table[self.results]
-        operands = [np.broadcast_to(each, seed.shape) for each in self.read(table, common)]
-        function = getattr(anp, self.function, None) or getattr(special, self.function)
+        operands = self.read(table, common)
         for index, places in enumerate(self.operands):
             if places.varies and (index or self.function != "where"):
-                part = make_vjp(function, index)(*operands)[0](seed)
-                if not np.isfinite(part).all():
+                part = _times_slope(seed, self.function, operands, index)
+                if not all_finite(part):
                     part = np.where(seed == 0, 0, part)
                 if places.by_row:
                     places.add(d_table, part)
                 else:
                     places.add(d_common, part.reshape(len(part), -1).sum(axis=1))
+
+
+def _times_slope(seed: np.ndarray, name: str, operands: list[np.ndarray], index: int) -> np.ndarray:
+    """The seed times a function's slope by one operand. Autograd is slow for the common ones."""
+    if name == "multiply":
+        return seed * operands[1 - index]
+    if name in _ARITHMETIC:
+        return -seed if name == "negative" or (name == "subtract" and index) else seed
+    if name in ("sin", "cos"):
+        return seed * (np.cos(*operands) if name == "sin" else -np.sin(*operands))
+    function = getattr(anp, name, None) or getattr(special, name)
+    operands = [np.broadcast_to(each, seed.shape) for each in operands]
+    return make_vjp(function, index)(*operands)[0](seed)
 
 
 class Expression:

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from pl_qnn._checks import warn
+from pl_qnn._checks import all_finite, warn
 from pl_qnn._dynamo import not_compiled
 from pl_qnn._errors import BadRow, NotFinite
 from pl_qnn.circuits import Circuit, derivative, nodes_in
@@ -62,8 +62,10 @@ class Tracer:
                 self._traces, self._obstacle = (), ""
             self._checked_in = era
         arguments, traces = Numbers(inputs, weights), self._traces
-        if traces and not traces[0].branches and not traces[0].numbers.may_fail:
-            return [self._traced(traces[0], arguments, slice(None), traces[0].numbers(arguments))]
+        if traces and not traces[0].branches:
+            numbers = traces[0].numbers(arguments)
+            if not traces[0].numbers.may_fail or all(map(all_finite, numbers)):
+                return [self._traced(traces[0], arguments, slice(None), numbers)]
         return sorted(self._sort(arguments), key=lambda group: group.rows[0])  # type: ignore[index]
 
     def _sort(self, arguments: Numbers) -> Iterator[Group]:
@@ -147,7 +149,7 @@ class Tracer:
         gates = self.function.gates(row, weights)
         circuit = Circuit.of(gates, self.function.n_wires)
         numbers = circuit.numbers(value for gate in gates for value in gate.values)
-        if not all(np.isfinite(side).all() for side in numbers):
+        if not all(map(all_finite, numbers)):
             raise NotFinite(
                 f"The {self.function.role} must give finite numbers to its gates; it gives NaN or "
                 f"infinity for {_show(row if len(row) else weights)}."

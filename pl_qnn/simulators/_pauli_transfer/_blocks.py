@@ -134,7 +134,10 @@ class ProductBlock(PauliBlock):
         self._terms = np.array([factor.terms.reshape(3, -1) for factor in factors])
         self._places = np.array([columns.where.start for columns in self.columns])
         self._own = np.array([columns.by_row for columns in self.columns])
-        self._strengths = [(i, f.weights) for i, f in enumerate(factors) if f.weights is not waves]
+        self._strengths = [  # the factors of each kind of channel
+            (np.flatnonzero([factor.weights is weigh for factor in factors]), weigh)
+            for weigh in {factor.weights for factor in factors} - {waves}
+        ]
 
     def bind(self, values: RunValues) -> BoundBlock:
         own, places = self._own, self._places
@@ -145,8 +148,8 @@ class ProductBlock(PauliBlock):
             weights = waves(numbers)
         else:
             numbers, weights = values.shared[places], values.waves[:, places]
-        for index, weigh in self._strengths:
-            weights[:, index] = weigh(numbers[index])
+        for indices, weigh in self._strengths:
+            weights[:, indices] = weigh(numbers[indices])
         factors = self._combine(weights[0])
         products = np.empty((len(places) + 1, *numbers.shape[1:], *self._first.shape))
         products[0] = self._first

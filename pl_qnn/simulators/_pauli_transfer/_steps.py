@@ -40,13 +40,17 @@ def waves(angles: np.ndarray) -> np.ndarray:
 
 def _powers(name: str, strengths: np.ndarray) -> np.ndarray:
     """The same for a channel of ``_POWERS``, whose weights are ``(1, p, (1 - p) ** power)``."""
-    if (wrong := np.extract((strengths < 0) | (strengths > 1), strengths)).size:
-        raise ValueError(f"The strength of a {name} must be between 0 and 1; got {wrong[0]}.")
-    power, rest, one = _POWERS[name], 1 - strengths, np.ones_like(strengths)
-    slope = -power * np.maximum(rest, 1e-14) ** (power - 1)
-    return np.array(
-        [np.stack(x, -1) for x in ([one, strengths, rest**power], [0 * one, one, slope])]
-    )
+    if np.count_nonzero(wrong := (strengths < 0) | (strengths > 1)):
+        first = strengths[wrong][0]
+        raise ValueError(f"The strength of a {name} must be between 0 and 1; got {first}.")
+    power, rest, weights = _POWERS[name], 1 - strengths, np.zeros((2, *strengths.shape, 3))
+    weights[0, ..., 0] = weights[1, ..., 1] = 1
+    weights[0, ..., 1], weights[0, ..., 2] = strengths, rest**power
+    weights[1, ..., 2] = -power * np.maximum(rest, 1e-14) ** (power - 1)
+    return weights
+
+
+_WEIGHTS = {name: partial(_powers, name) for name in _POWERS}
 
 
 class Transfer(NamedTuple):
@@ -108,9 +112,7 @@ def steps_of(gate: Gate, slots: Sequence[tuple[Parameter, slice]]) -> list[Noisy
         return fixed_steps([op])
     columns = Columns(slots[0][0].by_row, slice(slots[0][1].start, slots[-1][1].stop))
     if op.name in _POWERS:
-        return [
-            Transfer(op.wires.labels, _channel_terms(op.name), columns, partial(_powers, op.name))
-        ]
+        return [Transfer(op.wires.labels, _channel_terms(op.name), columns, _WEIGHTS[op.name])]
     if isinstance(op, qml.operation.Channel):
         return [OpenChannel(op.wires.labels, gate, columns)]
     if op.name == "QubitUnitary":
