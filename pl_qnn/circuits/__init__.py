@@ -49,6 +49,6 @@ from pl_qnn.circuits._synthesis import (
     elementary,
     merge_couplings,
 )
-from pl_qnn.circuits._terms import Term, expand
+from pl_qnn.circuits._terms import Factor, Term, expand
 
 __all__: list[str] = []

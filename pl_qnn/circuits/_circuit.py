@@ -32,6 +32,7 @@ class Circuit:
     ``by_row``, and the others read ``shared``. ``slots`` says which, for each gate.
 
     The ``readout`` is several ``expval``, or one ``probs``. A ``state`` may follow the ``expval``.
+    If that names wires, any ket will do that has the right reduced state on those.
     A row of results holds all their values in turn, and each amplitude as two real numbers.
     """
 

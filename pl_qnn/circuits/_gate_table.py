@@ -20,6 +20,7 @@ class GateFacts(NamedTuple):
     axis: str = ""
     phase: float = 0.0
     has_settings: bool = False  # whether more than its wires and its angles tells two of them apart
+    commutes: str = ""  # for a controlled rotation, the Pauli on each wire that it commutes with
 
 
 _OWN_WORD = "given"
@@ -32,8 +33,11 @@ GATES: dict[type, GateFacts] = {
     qml.PauliRot: GateFacts(_OWN_WORD, has_settings=True),
     **dict.fromkeys([qml.Hadamard, qml.X, qml.Y, qml.Z, qml.S, qml.T, qml.SX], GateFacts()),
     **dict.fromkeys([qml.Identity, qml.CNOT, qml.CY, qml.CZ, qml.SWAP, qml.Toffoli], GateFacts()),
-    **dict.fromkeys([qml.Rot, qml.CRX, qml.CRY, qml.CRZ, qml.CRot], GateFacts()),
-    qml.ControlledPhaseShift: GateFacts(),
+    **dict.fromkeys([qml.CRZ, qml.ControlledPhaseShift], GateFacts(commutes="ZZ")),
+    qml.CRX: GateFacts(commutes="ZX"),
+    qml.CRY: GateFacts(commutes="ZY"),
+    qml.CRot: GateFacts(commutes="Z-"),
+    qml.Rot: GateFacts(),
 }
 ROTATIONS = {kind.__name__: facts for kind, facts in GATES.items() if facts.axis}
 WITHOUT_SETTINGS = {kind for kind, facts in GATES.items() if not facts.has_settings}

@@ -3,7 +3,7 @@
 from pl_qnn.execution._sampled import Sampled
 from pl_qnn.execution._traced import TracedTask, run_traced
 from pl_qnn.execution._way import (
-    LIGHTNING_FROM_WIRES,
+    device_for_qnode,
     executor_for,
     require_room,
     simulates,

@@ -29,10 +29,10 @@ class Sampled(MeasuringExecutor):
     """
 
     def __init__(
-        self, simulator: Simulator, runner: Runner, keep: Callable[[Gate], bool] = keep_nothing
+        self, simulator: Simulator, runner: Runner, keep: Callable[[Gate], bool] | None = None
     ) -> None:
         super().__init__(runner)
-        self._simulator, self._keep = simulator, keep
+        self._simulator, self._keep = simulator, keep or simulator.stays_whole
 
     def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
         return self._simulator.cost(circuit, demand)
@@ -54,7 +54,9 @@ class Sampled(MeasuringExecutor):
         runner, (circuit, numbers, *_) = self.runner, task
         if runner.shots is None or rule.forward:
             return None
-        angles = (p for gate in circuit.gates if gate.op.name in ROTATIONS for p in gate.open)
+        has_others = any(gate.open and gate.op.name not in ROTATIONS for gate in circuit.gates)
+        gates = lower(circuit, keep=keep_nothing).circuit.gates if has_others else circuit.gates
+        angles = (p for gate in gates if gate.op.name in ROTATIONS for p in gate.open)
         n_shots = 2 * sum(is_wanted(p, rule.with_inputs) for p in angles) * self.count_shots(task)
         runner.require_shots(n_shots)
         slopes = self._simulator.estimate_slopes(

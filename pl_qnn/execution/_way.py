@@ -1,7 +1,9 @@
 """The one place that turns a device, shots and options into an executor."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
+from pl_qnn._memory import TooLargeError
 from pl_qnn.backends import Runner
 from pl_qnn.circuits import Circuit
 from pl_qnn.execution._device_gradient import DeviceGradient
@@ -15,8 +17,8 @@ _PLAIN_MAKERS = ("builtins", "pennylane", "pennylane_lightning", "pl_qnn")  # bu
 
 # The state-vector simulator takes as much time and memory for one sample as for four. Once that has
 # left the cache, its lead over Lightning on one or two samples fades (benchmarks/batch_device.py).
-LIGHTNING_FROM_WIRES = 18
-_LIGHTNING_SLOWNESS = 1.5
+_LIGHTNING_FROM_WIRES = 18
+_LIGHTNING_SLOWNESS = 3  # halves; the work on a wide circuit is an integer that overflows a float
 
 
 def simulates(runner: Runner, *, unitary: bool) -> bool:
@@ -56,6 +58,16 @@ def require_room(executor: Executor, circuit: Circuit, n_rows: int, gradients: b
         cost.require(gradients)
 
 
+def device_for_qnode(circuit: Circuit | None) -> str:
+    """The simulator on which one row of this circuit is likely to be fastest."""
+    if circuit is not None and circuit.n_wires >= _LIGHTNING_FROM_WIRES:
+        with suppress(TooLargeError):
+            rivals = [*SIMULATORS, _Lightning(Runner(None, None, None))]
+            if cheapest(rivals, circuit, Demand(1)) is rivals[-1]:
+                return "lightning.qubit"
+    return "qnn.batch"
+
+
 def _on_the_device(runner: Runner, unitary: bool) -> Executor:
     """A QNode that the device differentiates goes around the runner's jobs, retries and counting.
 
@@ -82,10 +94,10 @@ class _Lightning(Executor):
         self._runner = runner
 
     def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
-        if demand.noisy or circuit.n_wires < LIGHTNING_FROM_WIRES:
+        if demand.noisy or circuit.n_wires < _LIGHTNING_FROM_WIRES:
             return None
         cost = _on_the_device(self._runner, unitary=True).cost(circuit, demand)
-        return cost and cost._replace(work=_LIGHTNING_SLOWNESS * cost.work)
+        return cost and cost._replace(work=_LIGHTNING_SLOWNESS * cost.work // 2)
 
     def run(self, tasks: Sequence[Task]) -> Run:
         return _on_the_device(self._runner, unitary=True).run(tasks)

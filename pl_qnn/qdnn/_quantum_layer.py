@@ -21,8 +21,8 @@ from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import require_memory
 from pl_qnn.backends import Runner
 from pl_qnn.execution import (
-    LIGHTNING_FROM_WIRES,
     TracedTask,
+    device_for_qnode,
     executor_for,
     require_room,
     run_traced,
@@ -207,8 +207,8 @@ class QuantumLayer(Layer):
         0: ──RX─╭●─╭X──RZ──RX─┤  <Z>
         1: ──RX─╰X─╰●──RZ──RX─┤  <Z>
         """
-        if device is None and self._n_qubits < LIGHTNING_FROM_WIRES:
-            device = "qnn.batch"
+        if device is None:
+            device = device_for_qnode(self._chain.typical_circuit)
         return Runner(device, shots, random_state).qnode(self._apply, self._n_qubits, **options)
 
     def _apply(self, inputs: Any, weights: Any) -> list[Any]:

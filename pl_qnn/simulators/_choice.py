@@ -7,11 +7,17 @@ from typing import TypeVar
 from pl_qnn._memory import fits_in_memory
 from pl_qnn.circuits import Circuit
 from pl_qnn.simulators._executor import Cost, Demand, Executor, Simulator
+from pl_qnn.simulators._light_cones import LightCones
 from pl_qnn.simulators._pauli_transfer import PauliTransfer
 from pl_qnn.simulators._statevector import StateVector
 
 # A new simulator is a folder and an entry here.
-SIMULATORS: tuple[Simulator, ...] = (StateVector(), PauliTransfer())
+SIMULATORS: tuple[Simulator, ...] = (
+    StateVector(),
+    PauliTransfer(),
+    LightCones(StateVector(), base=2),
+    LightCones(PauliTransfer(), base=4),
+)
 
 _Executor = TypeVar("_Executor", bound=Executor)
 
@@ -31,7 +37,8 @@ def cheapest(executors: Sequence[_Executor], circuit: Circuit, demand: Demand) -
         if fits_in_memory(cost.n_bytes):
             return executors[index]
     smallest, index = min(costs, key=lambda pair: pair[0].n_bytes)
-    smallest.require(gradients=False)
+    advice = " ".join(cost.advice for cost, _ in costs if cost.advice)
+    smallest._replace(advice=advice).require(gradients=False)
     return executors[index]
 
 

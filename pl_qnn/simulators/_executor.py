@@ -9,7 +9,7 @@ import pennylane as qml
 
 from pl_qnn._errors import on_rows
 from pl_qnn._memory import require_memory
-from pl_qnn.circuits import Circuit, Gate
+from pl_qnn.circuits import Circuit, Gate, keep_nothing
 from pl_qnn.symbolic import Numbers
 
 # From the gradient by the results, and whether that by the inputs is wanted, to the gradient by a
@@ -92,6 +92,8 @@ class Simulator(Executor):
     It needs only ``cost`` and ``simulate``. The other methods are for one that knows a faster way.
     """
 
+    stays_whole = staticmethod(keep_nothing)  # the gates that are not broken up to be shifted
+
     @abstractmethod
     def simulate(self, circuit: Circuit, numbers: Numbers) -> Outcome:
         """The exact results of one circuit."""
@@ -131,6 +133,10 @@ class Simulator(Executor):
     def chunks(self, circuit: Circuit, n_rows: int, sampled: bool) -> Iterable[slice]:
         """Slices of a batch whose results are small enough to hold at once."""
         return [slice(0, n_rows)]
+
+    def state_wires(self, circuit: Circuit) -> Sequence[int]:
+        """The wires of the ket that ends the results. They include those that the readout names."""
+        return range(circuit.n_wires)
 
 
 def _in_each_setting(circuit: Circuit) -> list[tuple[Circuit, np.ndarray]]:

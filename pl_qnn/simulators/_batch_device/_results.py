@@ -23,12 +23,14 @@ from pennylane.measurements import (
     StateMP,
 )
 from pennylane.tape import QuantumScript
+from pennylane.wires import Wires
 
 from pl_qnn._errors import on_rows
-from pl_qnn._memory import COMPLEX_BYTES, require_memory
+from pl_qnn._memory import COMPLEX_BYTES, fits_in_memory, require_memory
 from pl_qnn.circuits import Circuit, Gate, Parameter, recent_circuits, structure_key
 from pl_qnn.simulators._choice import SIMULATORS, cheapest
 from pl_qnn.simulators._executor import Demand, Outcome
+from pl_qnn.simulators._statevector import bytes_per_thread
 from pl_qnn.symbolic import Numbers
 
 
@@ -48,11 +50,14 @@ class TapeProgram:
         shots: Shots | None = None,
     ) -> None:
         self.by_row, self.measurements, self.shots = by_row, measurements, shots
-        self.native = [i for i, each in enumerate(measurements) if not shots and _is_native(each)]
+        # Shots come from the final kets, unless there is no room for those.
+        is_wide = not fits_in_memory(bytes_per_thread(circuit.n_wires)) if shots else False
+        from_kets = bool(shots) and not (is_wide and all(map(_is_native, measurements)))
+        self.native = [i for i, m in enumerate(measurements) if not from_kets and _is_native(m)]
         self.others = [i for i in range(len(measurements)) if i not in self.native]
         readout = [measurements[index] for index in self.native]
         if self.others:
-            readout.append(StateMP())
+            readout.append(StateMP(_wires_read([measurements[index] for index in self.others])))
 
         def make() -> Circuit:
             flags = iter(zip(by_row, trained, strict=True))
@@ -84,7 +89,15 @@ class TapeSimulation:
         if size := self._n_rows * program.numbers_per_row:  # real ones are held twice for a moment
             advice = "Measure fewer wires, or use a smaller batch."
             require_memory(COMPLEX_BYTES * size, f"Results of {size:,} numbers", advice)
-        self._simulator = cheapest(SIMULATORS, self._circuit, Demand(self._n_rows))
+        demand = Demand(self._n_rows, sampled=bool(program.shots))
+        self._simulator = cheapest(SIMULATORS, self._circuit, demand)
+        self._measurements, self._n_wires = program.measurements, self._circuit.n_wires
+        if program.others and (wires := self._simulator.state_wires(self._circuit)) != range(
+            self._n_wires
+        ):
+            places = {wire: place for place, wire in enumerate(wires)}
+            self._measurements = [each.map_wires(places) for each in program.measurements]
+            self._n_wires = len(wires)
         self._numbers = self._circuit.numbers(values, self._n_rows)
         self._last: tuple[slice, Outcome] | None = None
 
@@ -94,15 +107,17 @@ class TapeSimulation:
         for _, outcome in self._chunks():
             results = dict(zip(program.native, outcome.results.T, strict=False))
             for index in program.others:
-                each, kets = program.measurements[index], self._kets(outcome)
-                shape = len(kets), *each.shape(None, self._circuit.n_wires)
+                each, kets = self._measurements[index], self._kets(outcome)
+                shape = len(kets), *each.shape(None, self._n_wires)
                 results[index] = np.reshape(measure(each, kets, True), shape)
             parts.append(tuple(results[index] for index in sorted(results)))
         return list(_join(parts))
 
     def sampled(self, rng: np.random.Generator) -> Any:
         """The results from shots, nested as PennyLane expects them."""
-        tape, parts = QuantumScript([], self._program.measurements, self._program.shots), []
+        if not self._program.others:
+            return self._estimated(rng)
+        tape, parts = QuantumScript([], self._measurements, self._program.shots), []
         for _, outcome in self._chunks():
             kets = self._kets(outcome)
             if len(kets) > 1:
@@ -131,6 +146,14 @@ class TapeSimulation:
             for (parameter, slot), flag in zip(slots, wanted, strict=True)
         ]
 
+    def _estimated(self, rng: np.random.Generator) -> Any:
+        """Expectations from shots, as the simulator itself estimates them."""
+        shots, results = Shots(self._program.shots), []
+        for count in shots:
+            columns = self._simulator.estimate(self._circuit, self._numbers, count, rng).T
+            results.append(tuple(columns) if len(columns) > 1 else columns[0])
+        return tuple(results) if shots.has_partitioned_shots else results[0]
+
     def _chunks(self) -> Iterator[tuple[slice, Outcome]]:
         """Each chunk with its outcome. The last is kept, since often it is the only one."""
         by_row, shared = self._numbers
@@ -143,16 +166,16 @@ class TapeSimulation:
     def _kets(self, outcome: Outcome) -> np.ndarray:
         """The final kets, with an axis for each wire, as PennyLane has them."""
         kets = np.ascontiguousarray(outcome.results[:, len(self._program.native) :]).view(complex)
-        return kets.reshape((-1,) + (2,) * self._circuit.n_wires)
+        return kets.reshape((-1,) + (2,) * self._n_wires)
 
     def _ket_gradient(self, kets: np.ndarray, cotangents: Sequence[np.ndarray]) -> np.ndarray:
         """The gradient by the final kets, from those by the results that follow from them."""
         flat = kets.reshape(len(kets), -1)
         d_kets = np.zeros_like(flat)
         for index in self._program.others:
-            each, cotangent = self._program.measurements[index], cotangents[index]
+            each, cotangent = self._measurements[index], cotangents[index]
             if each.obs is not None and each.obs.name == "SparseHamiltonian":
-                matrix = each.obs.sparse_matrix(range(self._circuit.n_wires))
+                matrix = each.obs.sparse_matrix(range(self._n_wires))
                 d_kets += 2 * cotangent[:, None] * (matrix @ flat.T).T
             else:  # autograd's complex gradients are the conjugates of ours
                 pull_back, result = make_vjp(partial(measure, each, is_state_batched=True))(kets)
@@ -172,6 +195,13 @@ def map_results(function: Callable[..., Any], *results: Any) -> Any:
 def _is_native(measurement: MeasurementProcess) -> bool:
     is_dense = measurement.obs is not None and measurement.obs.name != "SparseHamiltonian"
     return is_dense and type(measurement) is ExpectationMP
+
+
+def _wires_read(measurements: Sequence[MeasurementProcess]) -> Wires | None:
+    """The wires on whose reduced state the results depend, or ``None`` if they need the ket."""
+    if any(type(each) is StateMP or not each.wires or each.mv is not None for each in measurements):
+        return None
+    return Wires.all_wires([each.wires for each in measurements])
 
 
 def _with_axis(result: Any) -> Any:
