@@ -6,6 +6,7 @@ from pl_qnn.execution._way import (
     device_for_qnode,
     executor_for,
     require_room,
+    runner_for_slopes,
     simulates,
     sweeps,
 )

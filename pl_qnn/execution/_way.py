@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+import numpy as np
+
 from pl_qnn._memory import TooLargeError
-from pl_qnn.backends import Runner
+from pl_qnn.backends import Backend, Runner
 from pl_qnn.circuits import Circuit
 from pl_qnn.execution._device_gradient import DeviceGradient
 from pl_qnn.execution._noisy import Noisy
 from pl_qnn.execution._on_device import OnDevice
 from pl_qnn.execution._sampled import Sampled
 from pl_qnn.simulators import SIMULATORS, Cost, Demand, Executor, Run, Task, cheapest, one_by_one
+from pl_qnn.symbolic import Numbers
 
 _DIFFERENTIATING_DEVICES = ("default.qubit", "default.mixed", "lightning.", "qnn.batch")
 _PLAIN_MAKERS = ("builtins", "pennylane", "pennylane_lightning", "pl_qnn")  # builtins: a name
@@ -35,8 +38,8 @@ def simulates(runner: Runner, *, unitary: bool) -> bool:
 
 def sweeps(runner: Runner, *, unitary: bool) -> bool:
     """Whether they also find the gradient by a backward sweep, which is cheap to repeat."""
-    is_exact = runner.shots is None and runner.backend.gradient in ("auto", "adjoint")
-    return is_exact and simulates(runner, unitary=unitary)
+    is_shifted = runner.backend.gradient in ("parameter-shift", "finite-diff")
+    return runner.shots is None and not is_shifted and simulates(runner, unitary=unitary)
 
 
 def executor_for(runner: Runner, *, unitary: bool) -> Executor:
@@ -47,15 +50,28 @@ def executor_for(runner: Runner, *, unitary: bool) -> Executor:
         executor = _Cheapest([s if is_swept else Sampled(s, runner) for s in SIMULATORS], runner)
     else:
         executor = _on_the_device(runner, unitary)
-    if runner.noise is None or runner.places_noise:
-        return executor
-    return Noisy(executor, runner, runner.noise)
+    if runner.noise is not None and not runner.places_noise:
+        executor = Noisy(executor, runner, runner.noise)
+    # A network takes its slopes from its own exact path, which needs no circuits.
+    if unitary and (simulator := runner_for_slopes(runner, unitary=True)):
+        return _SimulatedSlopes(executor, executor_for(simulator, unitary=True))
+    return executor
+
+
+def runner_for_slopes(runner: Runner, *, unitary: bool) -> Runner | None:
+    """The exact runner that gives the slopes of what this one measures, if there is to be one."""
+    backend = runner.backend
+    if backend.gradient != "simulator" or sweeps(runner, unitary=unitary):
+        return None
+    return Runner(Backend(None, noise_model=backend.noise_model), None, None)
 
 
 def require_room(executor: Executor, circuit: Circuit, n_rows: int, gradients: bool) -> None:
     """Refuse, before any work, a circuit that the device or the memory cannot hold."""
     if cost := executor.cost(circuit, Demand(n_rows)):
         cost.require(gradients)
+    if gradients and isinstance(executor, _SimulatedSlopes):
+        require_room(executor.simulator, circuit, n_rows, gradients)
 
 
 def device_for_qnode(circuit: Circuit | None) -> str:
@@ -81,10 +97,27 @@ def _on_the_device(runner: Runner, unitary: bool) -> Executor:
         type(backend.device).__module__.partition(".")[0] in _PLAIN_MAKERS
         and runner.name.startswith(_DIFFERENTIATING_DEVICES)
         and backend.max_circuits is None
+        and backend.journal is None
     )
     is_open = runner.shots is None and backend.gradient == "auto"
     differentiates = backend.gradient == "adjoint" or (is_open and is_plain)
     return DeviceGradient(runner) if differentiates else OnDevice(runner)
+
+
+class _SimulatedSlopes(Executor):
+    """Results from a device, and the way back from a simulator (Wright et al., Nature 601, 549)."""
+
+    def __init__(self, device: Executor, simulator: Executor) -> None:
+        self._device, self.simulator = device, simulator
+
+    def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
+        return self._device.cost(circuit, demand)
+
+    def run(self, tasks: Sequence[Task]) -> Run:
+        def pull_back(cotangents: Sequence[np.ndarray], with_inputs: bool) -> list[Numbers]:
+            return self.simulator.run(tasks).pull_back(cotangents, with_inputs)
+
+        return Run(self._device.run(tasks).results, pull_back)
 
 
 class _Lightning(Executor):

@@ -10,7 +10,7 @@ from autograd.tracer import isbox
 from pl_qnn._checks import RandomState, check_array
 from pl_qnn._memory import chunks
 from pl_qnn.backends import Runner
-from pl_qnn.training import CROSS_ENTROPY, SQUARED_ERROR, Loss, Model
+from pl_qnn.training import CROSS_ENTROPY, SQUARED_ERROR, Loss, Model, one_hot
 
 
 class Feedforward(Model):
@@ -107,7 +107,7 @@ class Feedforward(Model):
         if loss is CROSS_ENTROPY and self.n_outputs == 1:
             raise ValueError('loss="cross_entropy" needs an output for each class; there is one.')
         if targets.ndim == 1 and loss is CROSS_ENTROPY:
-            targets = _one_hot(targets, self.n_outputs)
+            targets = one_hot(targets, self.n_outputs)
         elif targets.ndim == 1 and self.n_outputs == 1:
             targets = targets[:, None]
         if targets.shape[1:] != (self.n_outputs,):
@@ -120,14 +120,3 @@ class Feedforward(Model):
             row = np.argwhere(targets < 0)[0, 0]
             raise ValueError(f"Y must hold probabilities for cross_entropy; row {row} is negative.")
         return targets
-
-
-def _one_hot(labels: np.ndarray, n_classes: int) -> np.ndarray:
-    rows = labels[:, None] == np.arange(n_classes)
-    if not rows.any(axis=1).all():
-        row = np.argmin(rows.any(axis=1))
-        raise ValueError(
-            f"Y must hold labels from 0 to {n_classes - 1}, or one-hot rows; "
-            f"row {row} is {labels[row]:g}."
-        )
-    return rows.astype(float)

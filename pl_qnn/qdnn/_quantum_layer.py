@@ -27,6 +27,7 @@ from pl_qnn.execution import (
     require_room,
     run_traced,
 )
+from pl_qnn.qdnn._export import layer_to_openqasm
 from pl_qnn.qdnn._layer import Layer
 from pl_qnn.qdnn._layer_chain import LayerChain
 from pl_qnn.qdnn._layer_functions import (
@@ -210,6 +211,22 @@ class QuantumLayer(Layer):
         if device is None:
             device = device_for_qnode(self._chain.typical_circuit)
         return Runner(device, shots, random_state).qnode(self._apply, self._n_qubits, **options)
+
+    def to_openqasm(self, row: Any, *, basis: str | None = None, version: int = 2) -> str:
+        """The layer's circuit for one row of inputs, as an OpenQASM program.
+
+        Bit ``j`` reads qubit ``j``, and 0 stands for the eigenvalue +1. The layer's observables
+        and bias are not part of the program.
+
+        Parameters
+        ----------
+        row : array of shape (n_inputs,)
+        basis : str, optional
+            The Pauli operator that is measured on each qubit, such as ``"XYZZ"``. By default Z.
+        version : {2, 3}, default 2
+            The version of OpenQASM.
+        """
+        return layer_to_openqasm(self._chain, row, self._parameters[0], basis, version)
 
     def _apply(self, inputs: Any, weights: Any) -> list[Any]:
         inputs = check_tensor("inputs", inputs, (self._n_inputs,))

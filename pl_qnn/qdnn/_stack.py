@@ -9,6 +9,7 @@ import numpy as np
 
 from pl_qnn._errors import BadRow, require_finite
 from pl_qnn.backends import Runner
+from pl_qnn.qdnn._export import stack_to_openqasm
 from pl_qnn.qdnn._feedforward import Feedforward
 from pl_qnn.storage import register
 from pl_qnn.training import Arrays, PullBack, Reads
@@ -64,6 +65,17 @@ class QDNN(Feedforward):
     def parameters(self) -> Arrays:
         """Layer by layer, the weights and then the bias. The arrays are read-only."""
         return [array for layer in self._layers for array in layer.parameters]
+
+    def to_openqasm(
+        self, row: Any, *, layer: int | None = None, basis: str | None = None, version: int = 2
+    ) -> str:
+        """The circuit of one quantum layer for one row of inputs, as an OpenQASM program.
+
+        ``layer`` is an index into ``layers``, and is needed only if there are several quantum
+        layers. The layers before it are computed exactly. The other arguments are those of
+        :meth:`QuantumLayer.to_openqasm`.
+        """
+        return stack_to_openqasm(self._layers, row, layer, basis, version)
 
     def __repr__(self) -> str:
         return "QDNN([\n" + "".join(f"    {layer!r},\n" for layer in self._layers) + "])"

@@ -98,7 +98,8 @@ class Model(Described, ABC):
         inputs, single = self._check_inputs(X)
         self._require_room(inputs, runner, gradients=True)
         # The pull-back may read the inputs and outputs later, so the caller shares neither.
-        outputs, back = self._vjp_in_chunks(inputs.copy(), self.parameters, runner, reads)
+        with runner.one_call():
+            outputs, back = self._vjp_in_chunks(inputs.copy(), self.parameters, runner, reads)
         shown = np.array(outputs[0] if single else outputs)
         # Kets may have come as columns, and their gradient goes back in the same shape.
         is_column = getattr(X, "ndim", 0) > inputs.ndim - single
@@ -111,7 +112,7 @@ class Model(Described, ABC):
                 raise ValueError(
                     f"d_outputs must have the outputs' shape, {shown.shape}; got {array.shape}."
                 )
-            with in_use:
+            with in_use, runner.one_call():
                 d_inputs, gradients = back(array.astype(outputs.dtype).reshape(outputs.shape), True)
             d_inputs = d_inputs[0] if single else d_inputs
             return d_inputs[..., None] if is_column else d_inputs, gradients
@@ -206,7 +207,8 @@ class Model(Described, ABC):
     def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
         """The outputs alone, for a checked batch of any size."""
         self._require_room(inputs, runner, gradients=False)
-        return self._vjp_in_chunks(inputs, self.parameters, runner, reads, keep=False)[0]
+        with runner.one_call():
+            return self._vjp_in_chunks(inputs, self.parameters, runner, reads, keep=False)[0]
 
     def _cheaper_evaluation(self, samples: Samples, loss: Loss, runner: Runner) -> Evaluate | None:
         """A way to a loss per sample that is cheaper than :meth:`_vjp`, if the family knows one."""

@@ -1,7 +1,5 @@
 """Counting what a training step would send, by making its circuits and sending none."""
 
-from dataclasses import dataclass, field
-from math import ceil
 from typing import Any
 
 from pl_qnn._checks import check_integer
@@ -9,41 +7,8 @@ from pl_qnn.backends import CountingRunner
 from pl_qnn.training._loop import check_optimizer
 from pl_qnn.training._model import Model
 from pl_qnn.training._objective import Objective
+from pl_qnn.training._step_cost import Resources, count_step
 from pl_qnn.training._train import check_model
-
-
-@dataclass(frozen=True)
-class Resources:
-    """What one training step sends to a device, as ``qml.Tracker`` would count it.
-
-    Attributes
-    ----------
-    wires : int
-        The wires of the widest circuit.
-    gates : int
-        The gates of all circuits together, as PennyLane hands them to the device. A provider's
-        compiler breaks a dense perceptron up further.
-    circuits : int
-        The number of circuits, with those of mitigation.
-    shots : int
-        The shots of all circuits together, or 0 if results are exact.
-    jobs : int
-        The submissions to the device: Sampler jobs at IBM, and tasks on Braket.
-    two_qubit_gates : int
-        The two-qubit gates of the largest circuit. On ``qiskit.remote`` they are counted after the
-        transpiler. Elsewhere they are the CNOTs that the circuit needs if any two qubits can meet.
-
-    Notes
-    -----
-    ``==`` compares the first four fields.
-    """
-
-    wires: int
-    gates: int
-    circuits: int
-    shots: int
-    jobs: int = field(default=0, compare=False)
-    two_qubit_gates: int = field(default=0, compare=False)
 
 
 def resources(
@@ -91,13 +56,5 @@ def resources(
     X, Y = check_model(model)._stand_in_data(loss) if like is None else like
     objective = Objective.checked(model, X, Y, None, loss, counter)
 
-    _, gradients = objective.evaluate(model.parameters, None)
-    evaluations = 1 + ((optimizer and optimizer._losses_per_step) or 0)
-    if evaluations == 1:
-        gradients()
-    counted = len(objective.samples.weights)
-    costs = [
-        counter.cost(each, ceil(each.n_tapes * n_samples / counted)) for each in counter.streams
-    ]
-    gates, circuits, total_shots, jobs = (evaluations * sum(c[i] for c in costs) for i in range(4))
-    return Resources(counter.wires, gates, circuits, total_shots, jobs, counter.two_qubit_gates)
+    extra = (optimizer and optimizer._losses_per_step) or 0
+    return count_step(objective, n_samples, 1 + extra, gradient=not extra)

@@ -46,8 +46,9 @@ def value_and_grad(
     """
     runner = Runner(device, shots, random_state)
     objective = Objective.checked(check_model(model), X, Y, sample_weight, loss, runner)
-    value, gradients = objective.evaluate(model.parameters, None)
-    return value, gradients()
+    with runner.one_call():
+        value, gradients = objective.evaluate(model.parameters, None)
+        return value, gradients()
 
 
 def train(
@@ -79,10 +80,11 @@ def train(
     ----------
     model : DissipativeNetwork or QDNN
     X, Y : arrays
-        Inputs and targets: states for a dissipative network, real rows for a QDNN.
+        Inputs and targets: states or labels for a dissipative network, real rows for a QDNN.
     loss : str, function or BatchLoss, optional
-        For a dissipative network ``"infidelity"`` (the default) or ``"hilbert_schmidt"``. For a
-        QDNN ``"squared_error"`` (the default) or ``"cross_entropy"``, which takes the outputs as
+        For a dissipative network ``"infidelity"`` (the default), ``"hilbert_schmidt"``, or
+        ``"cross_entropy"`` of the output's probabilities with class labels. For a QDNN
+        ``"squared_error"`` (the default) or ``"cross_entropy"``, which takes the outputs as
         logits. Or ``loss(outputs, targets)``, written for autograd, giving one value per sample.
         It may be given the samples in chunks, so it must treat each by itself. A loss that relates
         them to each other is a :class:`BatchLoss`.
@@ -106,7 +108,8 @@ def train(
     progress : bool, default False
         Show a progress bar.
     checkpoint : path, optional
-        The run writes here as it goes, and the same call resumes from here.
+        The run writes here as it goes, and the same call resumes from here. On IBM or Braket it
+        also keeps a journal of its jobs beside this file; see :ref:`journal`.
     device : str, device or Backend, optional
         Where circuits run. By default on the fastest exact simulator.
     shots : int, optional
