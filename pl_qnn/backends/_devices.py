@@ -40,6 +40,7 @@ class Traits:
     prepares_states: bool = True  # False: StatePrep must come as gates
     optimises: bool = False  # has a compiler, out of our reach, that merges gates
     pays_per_job: bool = False
+    samples_wires: bool = True  # False: ``sample`` needs an observable
 
     @property
     def options(self) -> dict[str, Any]:
@@ -64,7 +65,7 @@ _TRAITS = {
     "qiskit.aer": _QISKIT,
     "qiskit.basicsim": _QISKIT,
     "qiskit.remote": Traits(known=True, needs_shots=True, prepares_states=False, pays_per_job=True),
-    "braket.local.qubit": replace(_STATE_VECTOR, seed_keyword=None),
+    "braket.local.qubit": replace(_STATE_VECTOR, seed_keyword=None, samples_wires=False),
     "braket.aws.qubit": Traits(known=True, pays_per_job=True),
     "cirq.simulator": replace(_STATE_VECTOR, seed_keyword=None, prepares_states=False),
     "cirq.mixedsimulator": Traits(prepares_states=False, amplitudes_per_wire=4),

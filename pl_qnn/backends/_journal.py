@@ -73,12 +73,16 @@ class Journal:
         if checkpoint and not self._call:
             self._open(os.path.relpath(checkpoint.resolve(), self.path.parent))
 
-    def begin_step(self, step: int, saved_step: int) -> None:
-        """Start a step of a run whose checkpoint holds all before ``saved_step``."""
+    def begin_step(self, step: int) -> None:
+        """Start a step of a run with a checkpoint."""
         steps = [place.step for place in self._file.records if place.call == self._call]
-        is_stale = min(steps, default=step) > step  # of a run whose checkpoint was deleted
+        if min(steps, default=step) > step:  # those of a run whose checkpoint was deleted
+            self._remove(lambda place: place.call == self._call)
         self._step, self._counts, self._used = step, Counter(), set()
-        self._remove(lambda p: p.call == self._call and (is_stale or p.step < saved_step))
+
+    def forget_steps_before(self, step: int) -> None:
+        """Remove the steps that the run's checkpoint now holds."""
+        self._remove(lambda place: place.call == self._call and place.step < step)
 
     def name(self, job: Any) -> str:
         """The name of the next job. ``job`` is all that decides what it measures."""

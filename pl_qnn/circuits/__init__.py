@@ -47,6 +47,7 @@ from pl_qnn.circuits._synthesis import (
     count_cnots,
     decompose_once,
     elementary,
+    euler_angles,
     merge_couplings,
 )
 from pl_qnn.circuits._terms import Factor, Term, expand

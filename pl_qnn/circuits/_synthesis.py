@@ -73,12 +73,17 @@ def decompose_once(op: Any) -> list[Any] | None:
         return op.decomposition()
 
 
-@qml.QueuingManager.stop_recording()
-def _one_qubit(matrix: np.ndarray, wire: Any) -> list[Any]:
-    top, bottom = matrix[:, 0] / np.sqrt(np.linalg.det(matrix))
+def euler_angles(matrix: np.ndarray) -> tuple[float, float, float]:
+    """The angles of the ``qml.Rot`` that does what a one-qubit matrix does."""
+    top, bottom = matrix[:, 0] / np.sqrt(complex(np.linalg.det(matrix)))
     theta = 2 * np.arctan2(abs(bottom), abs(top))
     mean, half_difference = -np.angle(top), np.angle(bottom)
-    return [qml.Rot(mean - half_difference, theta, mean + half_difference, wire)]
+    return float(mean - half_difference), float(theta), float(mean + half_difference)
+
+
+@qml.QueuingManager.stop_recording()
+def _one_qubit(matrix: np.ndarray, wire: Any) -> list[Any]:
+    return [qml.Rot(*euler_angles(matrix), wire)]
 
 
 @qml.QueuingManager.stop_recording()

@@ -54,7 +54,7 @@ class CheckpointFile:
         self.saved = self._read()
         self.call: dict[str, Any] = {}
         self.choices = dict(self.saved.choices) if self.saved else {}
-        self.saved_step = len(self.saved.state["losses"]) if self.saved else 0  # where it resumes
+        self.journal: Journal | None = None
         self._pending: Checkpoint | None = None
         self._next_write = 0.0
         self._has_warned = False
@@ -95,6 +95,8 @@ class CheckpointFile:
 
     def note(self, state: State, rng: np.random.Generator, n_evaluations: int) -> None:
         """Remember this moment, and write it if a write is due."""
+        if self.journal:
+            self.journal.begin_step(len(state.losses))
         generator = dict(rng.bit_generator.state)
         self._pending = Checkpoint(
             self.call, state.snapshot(), generator, n_evaluations, self.choices
@@ -109,7 +111,9 @@ class CheckpointFile:
         began = time.monotonic()
         try:
             save(self._pending, self.path)
-            self.saved_step, self._pending = len(self._pending.state["losses"]), None
+            if self.journal:
+                self.journal.forget_steps_before(len(self._pending.state["losses"]))
+            self._pending = None
         except (OSError, TypeError, ValueError) as error:
             if not self._has_warned:
                 self._has_warned = True
@@ -140,6 +144,8 @@ def one_run(runner: Runner, checkpoint: CheckpointFile | None) -> Iterator[None]
     path = checkpoint.path if checkpoint else None
     if path and runner.journal is None and runner.traits.pays_per_job:
         runner.journal = Journal(path.with_name(f"{path.name}.journal"))
+    if checkpoint:
+        checkpoint.journal = runner.journal
     with runner.one_call():
         if runner.journal:
             runner.journal.begin_training(path)

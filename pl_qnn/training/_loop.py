@@ -157,11 +157,9 @@ class _Loop:
         point: Point | None = None
         stuck = False  # with tol=None the remaining steps count, and stay where they are
         while True:
-            step = len(state.losses)
             if self.checkpoint:  # a resumed run evaluates again what a line search handed over
                 self.checkpoint.note(state, problem.rng, problem.n_evaluations - bool(point))
-                if journal := problem.objective.runner.journal:
-                    journal.begin_step(step, self.checkpoint.saved_step)
+            step = len(state.losses)
             if point is None:
                 rows = state.next_batch(n_samples, self.batch_size, problem.rng)
                 with_gradient = not self.optimizer._losses_per_step and step < self.max_iter

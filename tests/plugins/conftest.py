@@ -13,8 +13,8 @@ BUILT_IN = "lightning.qubit,default.qubit,default.mixed,qnn.batch"
 N_WIRES = 6
 NAMES = os.environ.get("PL_QNN_DEVICES", BUILT_IN).split(",")
 # These files import a provider's library, so they are for the environment that names its device.
-NEEDS = {"test_ibm.py": "qiskit.remote", "test_braket.py": "braket.local.qubit"}
-collect_ignore = [file for file, device in NEEDS.items() if device not in NAMES]
+NEEDS = {"test_ibm*.py": "qiskit.remote", "test_braket*.py": "braket.local.qubit"}
+collect_ignore_glob = [file for file, device in NEEDS.items() if device not in NAMES]
 
 
 def pytest_generate_tests(metafunc):

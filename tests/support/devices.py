@@ -25,3 +25,7 @@ class FlakyDevice(qml.devices.Device):
             raise ConnectionError("the provider is down")
         self.finished.append(len(circuits))
         return qml.execute(circuits, self._inner)
+
+
+class Killed(BaseException):
+    """Ends a call as a kill would: nothing in the package catches it for good."""

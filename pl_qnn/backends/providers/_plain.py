@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
+import numpy as np
 import pennylane as qml
+from pennylane.tape import QuantumScript
 
 from pl_qnn.backends._devices import lock_of
 from pl_qnn.backends._seeding import create, reseeded
@@ -25,12 +27,19 @@ class PlainProvider(Provider):
 
     def submit(self, circuits: Sequence[Compiled], seed: int) -> Any:
         tapes = [circuit.tape for circuit in circuits]
+        if not self.traits.samples_wires:
+            tapes = [_sampling_z(tape) if _samples(tape) else tape for tape in tapes]
         device = self._device_for(tapes, seed)
         with lock_of(self.device), reseeded(device, seed) if self._reseeds else nullcontext():
             return qml.execute(tapes, device, interface=None, **self.traits.options)
 
     def poll(self, job: Any, circuits: Sequence[Compiled]) -> Sequence[Any]:
-        return job
+        if self.traits.samples_wires:
+            return job
+        return [
+            (np.transpose(result) < 0).astype(int) if _samples(circuit.tape) else result
+            for circuit, result in zip(circuits, job, strict=True)
+        ]
 
     def cancel(self, job: Any) -> None:
         """Nothing is ever queued."""
@@ -63,3 +72,13 @@ class PlainProvider(Provider):
         if not isinstance(self.device, str):
             return self.device
         return create(self.device, 1 + max(max(tape.wires, default=0) for tape in tapes), seed)
+
+
+def _samples(tape: QuantumScript) -> bool:
+    return isinstance(tape.measurements[0], qml.measurements.SampleMP)
+
+
+@qml.QueuingManager.stop_recording()
+def _sampling_z(tape: QuantumScript) -> QuantumScript:
+    """The tape with a sample of Z on each wire, in place of one of the wires' bits."""
+    return tape.copy(measurements=[qml.sample(qml.Z(wire)) for wire in tape.measurements[0].wires])
