@@ -21,6 +21,8 @@ from pl_qnn.storage import Described, register
 _PER_BLOCK = 3  # rotations on each qubit
 _REPEATS = 3  # of each feature, if there is room
 _MAX_INPUTS = 300  # that get all their repeats
+# On more qubits than this the whole state is slow. A light cone spans 2 * depth - 1 of them.
+_MAX_WHOLE_STATE, _DEPTH_OF_CHEAP_CONES = 12, 3
 
 
 def default_width(n_scores: int) -> int:
@@ -29,10 +31,14 @@ def default_width(n_scores: int) -> int:
 
 
 def default_depth(n_qubits: int, data: Data, n_samples: float, rule: Rule) -> int:
-    """The number of blocks: more for more samples and classes, and enough for every feature."""
+    """The number of blocks: more for more samples and classes, and enough for every feature.
+
+    A wide circuit stays shallow, so that its light cones are cheap to simulate.
+    """
     n_features, n_scores = data.inputs.shape[1], data.targets.shape[1]
     for_features = _REPEATS * min(n_features, _MAX_INPUTS) / n_qubits
-    return ceil(max(rule.size_for(n_samples, n_scores), for_features) / _PER_BLOCK)
+    depth = ceil(max(rule.size_for(n_samples, n_scores), for_features) / _PER_BLOCK)
+    return depth if n_qubits <= _MAX_WHOLE_STATE else min(depth, _DEPTH_OF_CHEAP_CONES)
 
 
 @register("Projection")

@@ -81,6 +81,8 @@ WAYS = {
     "default.qubit, shifts": ("default.qubit", {"gradient": "parameter-shift"}, False),
     "default.mixed": ("default.mixed", {}, True),
     "default.mixed, differences": ("default.mixed", {"gradient": "finite-diff"}, True),
+    "own simulator, exact slopes": (None, {"gradient": "simulator"}, True),
+    "default.mixed, exact slopes": ("default.mixed", {"gradient": "simulator"}, True),
     "mixtures": ("default.mixed", {"mixed_states": "mixture", "max_circuits": 7}, True),
 }
 TABLE = [
@@ -141,3 +143,25 @@ def test_finite_differences_halve_the_circuits_of_the_shift_rule(case, noisy):
         return tracker.totals["executions"] - len(X)
 
     assert 2 * count_shifted("finite-diff") == count_shifted("parameter-shift") > 0
+
+
+@pytest.mark.parametrize("case", ["stack", "dense", "shortcut", "mixed states"])
+def test_slopes_from_the_simulator_cost_no_circuit(case):
+    (model, X, Y, loss), device = CASES[case], qml.device("default.qubit", seed=0)
+    options = {"device": qnn.Backend(device, gradient="simulator"), "shots": 100}
+    with qml.Tracker(device) as tracker:
+        qnn.train(model, X, Y, loss=loss, max_iter=0, **options)
+    of_the_loss = tracker.totals["executions"]
+    with qml.Tracker(device) as tracker:
+        qnn.value_and_grad(model, X, Y, loss, **options)
+    assert tracker.totals["executions"] == of_the_loss
+    assert qnn.resources(model, len(X), loss=loss, like=(X, Y), **options).circuits == of_the_loss
+
+
+def test_slopes_from_the_simulator_start_from_the_measured_outputs():
+    model, options = CASES["layer"][0], {"shots": 10, "random_state": 0}
+    backend = qnn.Backend("default.qubit", gradient="simulator")
+    measured = model(ROWS, device=backend, **options)
+    _, (expected,) = model.vjp(ROWS)[1](2 * (measured - ROWS) / len(ROWS))
+    _, (found,) = qnn.value_and_grad(model, ROWS, ROWS, device=backend, **options)
+    np.testing.assert_allclose(found, expected, atol=1e-12)
