@@ -1,7 +1,7 @@
 """Wide quantum layers, simulated by light cones: speed, growth, accuracy, and the cost on a chip.
 
-The layer is ``DataReuploading`` of depth 3 with Z on each qubit, and a step is its squared error and
-gradient on a batch of 256.
+The layer is ``DataReuploading`` of depth 3 with Z on each qubit, and a step is its squared error
+and gradient on a batch of 256.
 """
 
 import argparse

@@ -197,3 +197,20 @@ def test_shots_of_a_wide_qnode(rng):
 def test_a_wide_layers_own_qnode_uses_cones(rng):
     layer, row = ring(40), rng.normal(size=3)
     np.testing.assert_allclose(layer.qnode()(row, layer.parameters[0]), layer(row), atol=1e-12)
+
+
+def test_a_wide_estimator_keeps_its_cones_cheap(rng):
+    X = rng.normal(size=(120, 2))
+    options = {"architecture": "quantum", "n_qubits": 30, "max_iter": 15, "tol": None}
+    classifier = qnn.QDNNClassifier(random_state=0, **options).fit(X, X[:, 0] > 0)
+    assert len(classifier.model_.parameters[0]) <= 3
+    assert classifier.score(X, X[:, 0] > 0) > 0.9
+    cost = qnn.resources(classifier.model_, 2, shots=10, optimizer=qnn.SPSA())
+    assert (cost.wires, cost.circuits) == (30, 6)
+
+
+def test_the_budget_counts_the_shots_of_a_device():
+    layer, rows = ring(40, "ZX"), np.ones((3, 3))
+    layer(rows, device=qnn.Backend(None, shot_budget=600), shots=100)
+    with pytest.raises(qnn.ShotBudgetExceeded):
+        layer(rows, device=qnn.Backend(None, shot_budget=599), shots=100)
