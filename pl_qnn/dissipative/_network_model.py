@@ -17,7 +17,7 @@ from pl_qnn.dissipative._own_perceptrons import FunctionPerceptrons
 from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.dissipative._shallow_perceptrons import ShallowPerceptrons
 from pl_qnn.dissipative._start import forgets_its_input
-from pl_qnn.execution import simulates
+from pl_qnn.execution import runner_for_slopes, simulates
 from pl_qnn.states import CheckedStates, check_states, fidelities, random_states
 from pl_qnn.training import (
     BUILT_IN,
@@ -111,6 +111,8 @@ class NetworkModel(Model):
                 f"gradient='adjoint' cannot pass the discarded qubits of a dissipative network on "
                 f"{runner.name}. Use 'parameter-shift', or device=None for exact simulation."
             )
+        elif gradients and runner.backend.gradient == "simulator":
+            self._simulator.require_memory(inputs.ndim == 2)
 
     def _chunks(self, inputs: np.ndarray) -> list[slice]:
         return list(self._simulator.chunks(inputs))
@@ -121,7 +123,14 @@ class NetworkModel(Model):
         if self._is_exact(runner):
             return self._simulator.vjp(inputs, parameters, reads)
         measurer = Measurer(self._simulator, runner)
-        (outputs,), pull_back = measurer.vjp([measurer.outputs_of(inputs, reads)], parameters)
+        quantities = [measurer.outputs_of(inputs, reads)]
+        if exact := runner_for_slopes(runner, unitary=False):
+
+            def simulated(slopes: np.ndarray, with_inputs: bool) -> tuple[Any, Arrays]:
+                return self._vjp(inputs, parameters, exact, reads)[1](slopes, with_inputs)
+
+            return measurer.read(quantities, parameters)[0], simulated
+        (outputs,), pull_back = measurer.vjp(quantities, parameters)
         return outputs, lambda slopes, with_inputs: pull_back([slopes], with_inputs)
 
     def _outputs(self, inputs: np.ndarray, runner: Runner, reads: Reads) -> np.ndarray:
@@ -143,7 +152,9 @@ class NetworkModel(Model):
     def _cheaper_evaluation(self, samples: Samples, loss: Loss, runner: Runner) -> Evaluate | None:
         if self._is_exact(runner):
             return ExactEvaluation(self._simulator, samples, loss)
-        return measured_evaluation(Measurer(self._simulator, runner), samples, loss)
+        exact = runner_for_slopes(runner, unitary=False)
+        for_slopes = exact and self._cheaper_evaluation(samples, loss, exact)
+        return measured_evaluation(Measurer(self._simulator, runner), samples, loss, for_slopes)
 
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
         widths, levels = self._architecture.widths, self._architecture.levels

@@ -116,10 +116,16 @@ class ExactEvaluation:
         return _FoldedPairs(inputs, parts, units and len(parts) == 1)
 
 
-def measured_evaluation(measurer: Measurer, samples: Samples, loss: Loss) -> Evaluate | None:
-    """Measuring overlaps directly, so that no output state is needed, if the loss allows that."""
+def measured_evaluation(
+    measurer: Measurer, samples: Samples, loss: Loss, for_slopes: Evaluate | None
+) -> Evaluate | None:
+    """Measuring overlaps directly, so that no output state is needed, if the loss allows that.
+
+    The loss is linear in those overlaps, so no measured value enters its gradient. That is taken
+    from ``for_slopes``, if there is such an evaluation of the same loss on a simulator.
+    """
     if loss is HILBERT_SCHMIDT or (loss is INFIDELITY and samples.targets.ndim == 2):
-        return partial(_from_overlaps, measurer, loss)
+        return partial(_from_overlaps, measurer, loss, for_slopes)
     if loss.reads == "states":
         measurer.require_exact(
             "The fidelity with mixed targets" if loss is INFIDELITY else "Your own loss"
@@ -128,17 +134,30 @@ def measured_evaluation(measurer: Measurer, samples: Samples, loss: Loss) -> Eva
 
 
 def _from_overlaps(
-    measurer: Measurer, loss: Loss, parameters: Arrays, samples: Samples, with_gradient: bool
+    measurer: Measurer,
+    loss: Loss,
+    for_slopes: Evaluate | None,
+    parameters: Arrays,
+    samples: Samples,
+    with_gradient: bool,
 ) -> Evaluation:
     inputs, targets, weights = samples
     quantities = [Quantity("two copies", inputs)] if loss is HILBERT_SCHMIDT else []
-    (*purities, overlaps), pull_back = measurer.vjp(
-        [*quantities, measurer.overlaps_of(inputs, targets)], parameters
-    )
+    quantities.append(measurer.overlaps_of(inputs, targets))
+    if for_slopes:
+        *purities, overlaps = measurer.read(quantities, parameters)
+    else:
+        (*purities, overlaps), pull_back = measurer.vjp(quantities, parameters)
     values, slopes = 1 - overlaps, [-weights]
     if purities:
         densities = as_density(targets)
         values = purities[0] - 2 * overlaps + overlap(densities, densities)
         slopes = [weights, -2 * weights]
     require_finite(values, "The loss")
-    return float(weights @ values), lambda: pull_back(slopes, False)[1]
+
+    def gradients() -> Arrays:
+        if for_slopes:
+            return for_slopes(parameters, samples, True)[1]()
+        return pull_back(slopes, False)[1]
+
+    return float(weights @ values), gradients
