@@ -23,9 +23,20 @@ from pl_qnn.estimators._migration import migrate
 from pl_qnn.estimators._penalty import Penalty
 from pl_qnn.estimators._stopping import Stopping, levelled_off, past_best
 from pl_qnn.storage import Described, outline
-from pl_qnn.training import Adam, CheckpointFile, Objective, StopReason, TrainingResult, optimise
+from pl_qnn.training import (
+    Adam,
+    CheckpointFile,
+    Objective,
+    StopReason,
+    TrainingResult,
+    one_run,
+    optimise,
+)
 
+_MAX_ITER = 1000
 _PARTIAL_BATCH_SIZE = 32
+# Tuning a fitted model on a device, where each step is paid for and the model is nearly right.
+_TUNING_STEPS, _TUNING_BATCH_SIZE, _TUNING_RATE = 30, 16, 0.01
 _SAMPLES_TO_COME = 300  # that a first partial_fit plans for, beyond its own
 
 # All that a fit may leave on an estimator, and so all that a file may set on one.
@@ -33,6 +44,7 @@ _FITTED = {
     *("model_", "loss_curve_", "validation_losses_", "n_iter_", "stop_reason_"),
     *("n_features_in_", "feature_names_in_", "classes_", "n_outputs_", "gain_", "alpha_"),
     *("_rng", "_n_samples", "_momentum", "_scaling", "_target_scaling", "_encoding", "_choices"),
+    *("rank_", "p_value_", "_counts"),
 }
 
 _Choice = TypeVar("_Choice")
@@ -43,7 +55,7 @@ _Choice = TypeVar("_Choice")
 class Estimator(Described, BaseEstimator, ABC):
     """Trains as :func:`train` does. A subclass supplies the data, the model and the loss."""
 
-    max_iter: int = 1000
+    max_iter: int | None = None
     tol: float | None = 1e-3
     optimizer: Any = None
     batch_size: int | None = None
@@ -65,9 +77,10 @@ class Estimator(Described, BaseEstimator, ABC):
 
         A sample of weight 2 counts as two. If the call fails, the estimator is left as it was.
         """
+        is_tuning = self._is_tuning(first=not (self.__sklearn_is_fitted__() and self.warm_start))
         with self._unchanged_on_failure():
             result = self._fit(X, y, sample_weight, partial=False)
-        return self._report(result, expected_to_converge=self.tol is not None)
+        return self._report(result, expected_to_converge=self.tol is not None and not is_tuning)
 
     def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Make one pass over these samples, going on from the last call.
@@ -123,6 +136,14 @@ class Estimator(Described, BaseEstimator, ABC):
         """Groups of samples that a validation set should hold in proportion."""
         return np.zeros(len(data.weights))
 
+    def _hold_out(self, data: Data, rng: np.random.Generator) -> tuple[Data, Data]:
+        """The samples for training, and those for early stopping."""
+        return data.split(self.validation_fraction, self._strata(data), rng)
+
+    def _shown(self, result: TrainingResult) -> TrainingResult:
+        """A run as the callback gets it."""
+        return result
+
     def _choose(self, name: str, default: Callable[[], _Choice]) -> _Choice:
         """What a default comes to for this data, or came to in the run that is being resumed."""
         if name not in self._choices:
@@ -144,8 +165,13 @@ class Estimator(Described, BaseEstimator, ABC):
         choices = checkpoint.choices if checkpoint else {}
         choices |= {} if first else self._choices
         self._choices: dict[str, Any] = choices
+        if checkpoint and not choices.setdefault("splits_repeats", checkpoint.saved is None):
+            data = (
+                data.without_repeats()
+            )  # the saved run held out whole rows, whatever their weight
         _options.warn_of_ignored(self, first, partial)
-        return self._train(data, runner, rng, first, partial, checkpoint)
+        with one_run(runner, checkpoint):
+            return self._train(data, runner, rng, first, partial, checkpoint)
 
     def _train(
         self,
@@ -159,12 +185,13 @@ class Estimator(Described, BaseEstimator, ABC):
         """Prepare the checked samples, build the model if this call is the ``first``, and train."""
         held_out = None
         if self.early_stopping:
-            data, held_out = data.split(self.validation_fraction, self._strata(data), rng)
+            data, held_out = self._hold_out(data, rng)
         others = 0 if not partial else _SAMPLES_TO_COME if first else self._n_samples
         self._n_samples: float = data.size + others  # what the defaults are sized for
-        batch_size = self.batch_size or (_PARTIAL_BATCH_SIZE if partial else len(data.rows))
+        is_tuning = self._is_tuning(first)
+        batch_size = self.batch_size or self._default_batch_size(data, partial, is_tuning)
         steps_per_epoch = ceil(len(data.rows) / batch_size)
-        is_stochastic = partial or steps_per_epoch > 1 or runner.shots is not None
+        is_stochastic = partial or is_tuning or steps_per_epoch > 1 or runner.shots is not None
         as_given = data
         data = self._for_model(data if is_stochastic else self._merged(data), learn=first)
         if first:
@@ -174,9 +201,11 @@ class Estimator(Described, BaseEstimator, ABC):
         self._tune(as_given, runner, rng)
         penalty = self._penalty(data)
 
-        stopping = Stopping(self.callback)
-        options: dict[str, Any] = {"max_iter": self.max_iter, "tol": self.tol}
-        optimizer = self._stochastic_optimizer() if is_stochastic else self.optimizer
+        callback = self.callback
+        stopping = Stopping(None if callback is None else lambda run: callback(self._shown(run)))
+        max_iter = self.max_iter or (_TUNING_STEPS if is_tuning else _MAX_ITER)
+        options: dict[str, Any] = {"max_iter": max_iter, "tol": self.tol}
+        optimizer = self._stochastic_optimizer(is_tuning) if is_stochastic else self.optimizer
         if partial:
             state = self._momentum[1] if _options.same(optimizer, self._momentum[0]) else None
             options = {"max_iter": steps_per_epoch, "tol": None, "optimizer_state": state}
@@ -202,14 +231,15 @@ class Estimator(Described, BaseEstimator, ABC):
         if isinstance(result.error, BadRow | DeviceFailure) and not result.n_iter:
             raise result.error
         self._rng: np.random.Generator = copy.deepcopy(rng)
-        self._keep(result, partial, stopping.by_rule)
+        self._momentum: list[Any] = [optimizer, result._optimizer_state] if partial else [None, {}]
+        self._keep(result, stopping.by_rule)
         return result
 
     def _start(self, data: Data, rng: np.random.Generator) -> None:
         self.model_ = self._new_model(data, rng)
         self.loss_curve_: list[float] = []
         self.validation_losses_: list[float] = []
-        self._momentum: list[Any] = [None, {}]  # partial_fit's last optimizer, and its state
+        self._momentum = [None, {}]  # partial_fit's last optimizer, and its state
         self._built_with = _options.structure(self)
 
     def _objective(self, data: Data, runner: Runner) -> Objective:
@@ -217,11 +247,26 @@ class Estimator(Described, BaseEstimator, ABC):
         weights = None if (data.weights == 1).all() else data.weights  # a BatchLoss takes none
         return Objective.checked(self.model_, data.inputs, data.targets, weights, loss, runner)
 
-    def _stochastic_optimizer(self) -> Any:
-        return Adam(self._learning_rate()) if self.optimizer is None else self.optimizer
+    def _is_tuning(self, first: bool) -> bool:
+        """Whether this call adapts a fitted model to a device, with the simulator's slopes."""
+        return not first and getattr(self.device, "gradient", None) == "simulator"
+
+    def _default_batch_size(self, data: Data, partial: bool, is_tuning: bool) -> int:
+        if is_tuning and not getattr(self.optimizer, "_needs_exact_loss", False):
+            return _TUNING_BATCH_SIZE
+        return _PARTIAL_BATCH_SIZE if partial else len(data.rows)
+
+    def _stochastic_optimizer(self, is_tuning: bool) -> Any:
+        if self.optimizer is not None:
+            return self.optimizer
+        rate = self._learning_rate()
+        return Adam(min(rate, _TUNING_RATE) if is_tuning else rate)
 
     def _seed(self) -> RandomState:
-        return 0 if self.random_state is None and self.checkpoint is not None else self.random_state
+        """A run that is started again must build the same model and ask for the same circuits."""
+        journal = getattr(self.device, "journal", None)
+        is_resumable = self.checkpoint is not None or journal is not None
+        return 0 if self.random_state is None and is_resumable else self.random_state
 
     def _identity(self) -> dict[str, Any]:
         """The parameters that shape the data or the model, so that a checkpoint can name one."""
@@ -251,9 +296,8 @@ class Estimator(Described, BaseEstimator, ABC):
         error.in_validation = False
         self._explain(error)
 
-    def _keep(self, result: TrainingResult, partial: bool, by_own_rule: bool) -> None:
+    def _keep(self, result: TrainingResult, by_own_rule: bool) -> None:
         self.model_ = result.best_model if self.early_stopping else result.model
-        self._momentum = [self._stochastic_optimizer(), result._optimizer_state if partial else {}]
         self.loss_curve_ = self.loss_curve_ + result.losses[1:].tolist()
         self.validation_losses_ = self.validation_losses_ + result.validation_losses[1:].tolist()
         self.n_iter_ = len(self.loss_curve_)
@@ -262,7 +306,7 @@ class Estimator(Described, BaseEstimator, ABC):
     def _report(self, result: TrainingResult, expected_to_converge: bool) -> Self:
         match result.stop_reason:
             case StopReason.MAX_ITER if expected_to_converge:
-                message = f"reached max_iter={self.max_iter} before it converged. Raise max_iter."
+                message = f"reached max_iter={result.n_iter} before it converged. Raise max_iter."
             case StopReason.INTERRUPTED | StopReason.NAN_LOSS | StopReason.SHOT_BUDGET:
                 message = f"was cut short ({result.stop_reason}) and keeps its best model so far."
                 message += f" {result.error}" if result.error else ""

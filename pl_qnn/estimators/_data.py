@@ -6,6 +6,8 @@ import numpy as np
 
 from pl_qnn.training import Samples
 
+_MAX_LISTED_REPEATS = 2**22  # beyond it they are not shuffled one by one
+
 
 class Data(NamedTuple):
     """Rows of inputs and targets, with weights that count as repeats."""
@@ -14,6 +16,7 @@ class Data(NamedTuple):
     targets: np.ndarray
     weights: np.ndarray
     rows: np.ndarray  # each one's place in the user's table
+    repeats: np.ndarray  # the samples that each stands for: its sample_weight, if all are whole
 
     @classmethod
     def weighted(cls, inputs: np.ndarray, targets: np.ndarray, sample_weight: Any) -> "Data":
@@ -22,8 +25,14 @@ class Data(NamedTuple):
         weights = (
             np.ones(len(inputs)) if sample_weight is None else np.asarray(sample_weight, float)
         )
-        data = cls(inputs, targets, weights, np.arange(len(inputs)))
+        are_whole = (weights == weights.round()).all() and weights.sum() < 2**53
+        repeats = weights.astype(np.int64) if are_whole else np.ones(len(inputs), np.int64)
+        data = cls(inputs, targets, weights, np.arange(len(inputs)), repeats)
         return data if weights.all() else data.take(weights > 0)
+
+    def without_repeats(self) -> "Data":
+        """The same, with each row one sample that is held out whole or not at all."""
+        return self._replace(repeats=np.ones_like(self.repeats))
 
     @property
     def size(self) -> float:
@@ -43,31 +52,57 @@ class Data(NamedTuple):
         table = np.hstack([self.inputs, self.targets]) + 0.0  # turns -0.0 into 0.0
         keys = np.ascontiguousarray(table).view(f"V{table[0].nbytes}").ravel()
         _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-        return self.take(firsts)._replace(weights=np.bincount(groups, self.weights))
+        return (
+            self.take(firsts).without_repeats()._replace(weights=np.bincount(groups, self.weights))
+        )
 
     def split(
         self, fraction: float, strata: np.ndarray, rng: np.random.Generator
     ) -> tuple["Data", "Data"]:
-        """Training and validation rows, the latter drawn evenly from every stratum."""
-        order = _shuffled_within(strata, rng)
-        n_held_out = int(np.ceil(fraction * len(order)))
-        if not 0 < n_held_out < len(order):
+        """Training and validation samples, the latter drawn evenly from every stratum."""
+        n_samples = int(self.repeats.sum())
+        n_held_out = int(np.ceil(fraction * n_samples))
+        if not 0 < n_held_out < n_samples:
             raise ValueError(
                 "validation_fraction must leave samples for both training and validation; "
-                f"got {fraction} of {len(order)} samples."
+                f"got {fraction} of {n_samples} samples."
             )
-        picks = ((np.arange(n_held_out) + 0.5) * len(order) / n_held_out).astype(int)
-        return self.take(np.delete(order, picks)), self.take(order[picks])
+        if self._has_countless_repeats:
+            return self._parted(rng.binomial(self.repeats, fraction))
+        picks = ((np.arange(n_held_out) + 0.5) * n_samples / n_held_out).astype(int)
+        return self._holding_out(self._shuffled_within(strata, rng), picks)
 
     def folds(
         self, n_folds: int, strata: np.ndarray, rng: np.random.Generator
     ) -> list[tuple["Data", "Data"]]:
-        """Such pairs for cross-validation, in which each row is held out once."""
-        order = _shuffled_within(strata, rng)
+        """Such pairs for cross-validation, in which each sample is held out once."""
+        if self._has_countless_repeats:
+            shares = rng.multinomial(self.repeats, [1 / n_folds] * n_folds)
+            return [self._parted(held_out) for held_out in shares.T]
+        order = self._shuffled_within(strata, rng)
         picks = [np.arange(first, len(order), n_folds) for first in range(n_folds)]
-        return [(self.take(np.delete(order, each)), self.take(order[each])) for each in picks]
+        return [self._holding_out(order, each) for each in picks]
 
+    @property
+    def _has_countless_repeats(self) -> bool:
+        return self.repeats.sum() > max(_MAX_LISTED_REPEATS, len(self.rows))
 
-def _shuffled_within(strata: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    order = rng.permutation(len(strata))
-    return order[np.argsort(strata[order], kind="stable")]
+    def _shuffled_within(self, strata: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The row of each sample, stratum by stratum."""
+        rows = np.repeat(np.arange(len(self.rows)), self.repeats)
+        order = rows[rng.permutation(len(rows))]
+        return order[np.argsort(strata[order], kind="stable")]
+
+    def _holding_out(self, order: np.ndarray, picks: np.ndarray) -> tuple["Data", "Data"]:
+        if len(order) == len(self.rows):
+            return self.take(np.delete(order, picks)), self.take(order[picks])
+        return self._parted(np.bincount(order[picks], minlength=len(self.rows)))
+
+    def _parted(self, held_out: np.ndarray) -> tuple["Data", "Data"]:
+        """Training and validation samples, given how many of each row's repeats are the latter."""
+        weight_per_repeat = self.weights / self.repeats
+        training, validation = (
+            self._replace(weights=weight_per_repeat * repeats, repeats=repeats).take(repeats > 0)
+            for repeats in (self.repeats - held_out, held_out)
+        )
+        return training, validation

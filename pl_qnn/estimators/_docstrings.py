@@ -16,8 +16,8 @@ _SHARED = {
         encoder reads them as amplitudes.""",
     "class_weight": """class_weight : dict or "balanced", optional
         A factor on the weight of each class's samples.""",
-    "options": """max_iter : int, default 1000
-        The largest number of optimizer steps in a ``fit``.
+    "options": """max_iter : int, optional
+        The largest number of optimizer steps in a ``fit``. By default 1000, or 30 when tuning.
     tol : float or None, default 1e-3, or 1e-6 for a channel
         Stop when the loss has stayed within this range for ten steps. With shots or ``batch_size``,
         stop when its mean over 100 steps or more has fallen by less. ``None`` never stops.
@@ -32,7 +32,9 @@ _SHARED = {
     n_iter_no_change : int, default 30
         ``early_stopping`` ends the fit this many steps after its best model.
     warm_start : bool, default False
-        A second ``fit`` goes on from the first one's model, scaling and encoding.
+        A second ``fit`` goes on from the first one's model, scaling and encoding. On a
+        ``Backend(gradient="simulator")`` that is *tuning*: by default 30 steps of Adam at a rate of
+        0.01 or less, on batches of 16 samples, with no warning that it has not converged.
     checkpoint : path, optional
         ``fit`` writes here as it goes, and the same call resumes from here. ``random_state=None``
         then means the seed 0, so that a restart builds the same model.

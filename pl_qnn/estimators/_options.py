@@ -25,7 +25,7 @@ _OBEYED_BY_EVERY_CALL = (_OUTSIDE_A_RUN | _KNOWN_TO_THE_LOOP) - {"model"} | {
 
 def check_options(estimator: Any, partial: bool) -> None:
     """Refuse bad values of the options that all estimators share."""
-    check_integer("max_iter", estimator.max_iter)
+    check_optional_integer("max_iter", estimator.max_iter)
     check_optional_integer("batch_size", estimator.batch_size)
     check_integer("n_iter_no_change", estimator.n_iter_no_change)
     check_number("validation_fraction", estimator.validation_fraction, minimum=0, maximum=1)

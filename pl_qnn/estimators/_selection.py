@@ -19,7 +19,7 @@ def choose_alpha(estimator: Any, data: Data, runner: Runner, rng: np.random.Gene
 
     It is 1 if there are too few rows to hold any out, or if the shots run out first.
     """
-    if len(data.rows) < 2 * N_FOLDS:
+    if data.repeats.sum() < 2 * N_FOLDS:
         return 1.0
     errors = np.zeros(len(ALPHAS))
     try:
@@ -44,6 +44,6 @@ def _trial(
     if result.stop_reason in (StopReason.SHOT_BUDGET, StopReason.DEVICE_FAILURE):
         raise result.error
     with twin._numbering(held_out, None):
-        inputs, targets, weights, _ = twin._for_model(held_out, learn=False)
+        inputs, targets, weights, *_ = twin._for_model(held_out, learn=False)
         expected = twin._expected_targets(twin._scores(inputs, runner))
     return float(weights @ np.square(expected - targets).sum(axis=1))

@@ -191,7 +191,7 @@ class Classifier(ClassifierMixin, Tabular):
         indices = data.targets[:, 0]
         factors = self._class_factors(np.bincount(indices, data.weights, len(self.classes_)))
         weighted = Data.weighted(data.inputs, data.targets, data.weights * factors[indices])
-        return weighted._replace(rows=data.rows[weighted.rows])
+        return data.take(weighted.rows)._replace(weights=weighted.weights)
 
     def _class_factors(self, totals: np.ndarray) -> np.ndarray:
         """The factor on each class, given the sum of its samples' weights."""
