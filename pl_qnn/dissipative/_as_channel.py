@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
-from pl_qnn.dissipative._kraus import check_kraus, dilate, kraus_of
+from pl_qnn.dissipative._kraus import check_kraus, dilate, fewest, kraus_of
 from pl_qnn.dissipative._layout import WireLayout, list_paths
 from pl_qnn.dissipative._network_model import NetworkModel
 from pl_qnn.states import name_qudits, reflections, to_traces
@@ -70,6 +70,8 @@ class NetworkAsChannel(NetworkModel):
 
         They come in order of weight, the largest first.
         """
+        if (products := self._simulator.kraus(self._parameters)) is not None:
+            return fewest(products)
         return kraus_of(self.choi(), self._architecture.size(0))
 
     def process_fidelity(self, target: Any) -> float:
