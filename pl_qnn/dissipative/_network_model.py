@@ -18,7 +18,7 @@ from pl_qnn.dissipative._perceptrons import Perceptrons
 from pl_qnn.dissipative._shallow_perceptrons import ShallowPerceptrons
 from pl_qnn.dissipative._start import forgets_its_input
 from pl_qnn.execution import runner_for_slopes, simulates
-from pl_qnn.states import CheckedStates, check_states, fidelities, random_states
+from pl_qnn.states import TOLERANCE, CheckedStates, check_states, fidelities, random_states
 from pl_qnn.training import (
     BUILT_IN,
     INFIDELITY,
@@ -31,6 +31,8 @@ from pl_qnn.training import (
     Samples,
     StopReason,
     TrainingResult,
+    check_loss,
+    one_hot,
 )
 
 _BUILT_IN = {"dense": DensePerceptrons, "shallow": ShallowPerceptrons}
@@ -91,6 +93,8 @@ class NetworkModel(Model):
         return self._check_states(name, X, 0)
 
     def _check_targets(self, Y: Any, loss: Loss, single: bool) -> np.ndarray:
+        if loss.takes_classes:
+            return _check_classes(Y, self._output_size, single)
         if loss in BUILT_IN and loss.reads == "states":
             return self._check_states("Y", Y, -1).states
         # They may be states, labels or anything else, so they are only made an array of rows.
@@ -159,6 +163,8 @@ class NetworkModel(Model):
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
         widths, levels = self._architecture.widths, self._architecture.levels
         draw = partial(random_states, 1, levels=levels)
+        if check_loss(loss, self._default_loss).takes_classes:
+            return draw(widths[0], random_state=0), np.zeros(1)
         return draw(widths[0], random_state=0), draw(widths[-1], random_state=1)
 
     def _step_scales(self) -> list[float]:
@@ -179,3 +185,24 @@ class NetworkModel(Model):
             "almost the same output for every input, as deep random networks do. Make it with "
             'init="identity".'
         )
+
+
+def _check_classes(Y: Any, size: int, single: bool) -> np.ndarray:
+    """Labels, or distributions over the output's ``size`` basis states, as such distributions."""
+    targets = check_array("Y", Y, real=True)
+    if single and targets.shape != (1,):
+        targets = targets[None]
+    if targets.ndim == 1 or targets.shape[1:] == (1,):
+        return one_hot(targets.ravel(), size)
+    if targets.shape[1:] != (size,):
+        raise ValueError(
+            f"For cross_entropy, Y must hold labels from 0 to {size - 1}, or have shape "
+            f"(n, {size}), with a probability for each output basis state; got {targets.shape}."
+        )
+    is_bad = (targets < 0).any(axis=1) | (abs(targets.sum(axis=1) - 1) > TOLERANCE)
+    if is_bad.any():
+        raise ValueError(
+            "For cross_entropy, each row of Y must hold probabilities that sum to 1; "
+            f"row {is_bad.argmax()} does not. For target states, use loss='infidelity'."
+        )
+    return targets

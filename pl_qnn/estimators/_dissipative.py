@@ -36,7 +36,8 @@ _PARAMETERS = """n_qubits : int, optional
         smoother model, which also needs fewer shots. By default it grows with the data.
     hidden_widths : list of int, optional
         The qubits in each hidden layer. By default there is none. But states of more than six
-        qubits get a tree with ``connections="local"``, each layer half as wide as the one before."""
+        qubits get a tree with ``connections="local"``, in which each layer is half as wide as the
+        one before."""
 
 _GAIN = """gain_ : float
         The gain in use."""

@@ -1,7 +1,8 @@
 """Losses: one value per sample, and its gradient with respect to that sample's output."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -26,12 +27,14 @@ class Loss:
     A loss that reads "states" gets density matrices, and its gradient is the Hermitian ``B`` with
     ``d value = tr(B d output)``. One that reads "vectors" gets real rows: a QDNN's outputs, or a
     dissipative network's output probabilities. With ``takes_batch`` there is one value in all.
+    With ``takes_classes`` each target is a distribution over the outputs, or the label of one.
     """
 
     name: str
     reads: Reads
     evaluate: Callable[[np.ndarray, np.ndarray], Evaluated]
     takes_batch: bool = False
+    takes_classes: bool = False
 
 
 @register("BatchLoss")
@@ -125,12 +128,17 @@ def one_hot(labels: np.ndarray, n_classes: int) -> np.ndarray:
 INFIDELITY = Loss("infidelity", "states", _infidelity)
 HILBERT_SCHMIDT = Loss("hilbert_schmidt", "states", _hilbert_schmidt)
 SQUARED_ERROR = Loss("squared_error", "vectors", _squared_error)
-CROSS_ENTROPY = Loss("cross_entropy", "vectors", _cross_entropy)
-OUTCOME_CROSS_ENTROPY = Loss("cross_entropy", "vectors", cross_entropy_of_probabilities)
-BUILT_IN = (INFIDELITY, HILBERT_SCHMIDT, SQUARED_ERROR, CROSS_ENTROPY)
+CROSS_ENTROPY = Loss("cross_entropy", "vectors", _cross_entropy, takes_classes=True)
+OUTCOME_CROSS_ENTROPY = replace(CROSS_ENTROPY, evaluate=cross_entropy_of_probabilities)
+BUILT_IN = (INFIDELITY, HILBERT_SCHMIDT, SQUARED_ERROR, CROSS_ENTROPY, OUTCOME_CROSS_ENTROPY)
+
+_NAMED = {  # by what the model gives
+    "states": (INFIDELITY, HILBERT_SCHMIDT, OUTCOME_CROSS_ENTROPY),
+    "vectors": (SQUARED_ERROR, CROSS_ENTROPY),
+}
 
 
-def check_loss(loss: Any, default: Loss) -> Loss:
+def check_loss(loss: Any, default: Loss, shots: int | None = None) -> Loss:
     """The loss for the user's ``loss`` argument, on a model whose own loss is ``default``."""
     if loss is None:
         return default
@@ -142,8 +150,12 @@ def check_loss(loss: Any, default: Loss) -> Loss:
         return _from_function(loss.function, "vectors" if loss.output else default.reads, True)
     if callable(loss):
         return _from_function(loss, default.reads, False)
-    options = {option.name: option for option in BUILT_IN if option.reads == default.reads}
-    return options[check_option("loss, if not a function, for this model", loss, options)]
+    options = {option.name: option for option in _NAMED[default.reads]}
+    named = options[check_option("loss, if not a function, for this model", loss, options)]
+    if named is OUTCOME_CROSS_ENTROPY and shots:
+        # An outcome that no shot showed is not impossible, and must not outweigh all the others.
+        return replace(named, evaluate=partial(cross_entropy_of_probabilities, floor=1 / shots))
+    return named
 
 
 def probe_loss(loss: Loss, targets: np.ndarray, size: int) -> list[Any]:

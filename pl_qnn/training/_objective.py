@@ -28,7 +28,7 @@ class Objective:
     @classmethod
     def checked(cls, model: Model, X: Any, Y: Any, weights: Any, loss: Any, runner: Runner) -> Self:
         """From the user's data and loss. Objectives that share a runner share its budget."""
-        loss = check_loss(loss, model._default_loss)
+        loss = check_loss(loss, model._default_loss, runner.shots)
         if loss.takes_batch and weights is not None:
             raise ValueError(
                 "sample_weight cannot be used with a BatchLoss, which gives no loss per sample. "

@@ -39,6 +39,9 @@ def coupling(weights, wires):
 
 
 OWN = qnn.DissipativeNetwork([2, 1], perceptron=coupling, weight_shape=2, random_state=0)
+SHARED = qnn.DissipativeNetwork(
+    [2, 2, 1], connections=[[([0], [0]), ([1], [1])], [([0, 1], [0])]], shared=True, random_state=0
+)
 QUTRITS = qnn.DissipativeNetwork([1, 1], levels=3, random_state=0)
 
 # name: (model, inputs, output)
@@ -49,6 +52,7 @@ CASES = {
     "density matrices": (DENSE, density_matrices(4, 2), None),
     "probabilities": (SHALLOW, KETS, "probabilities"),
     "own perceptron": (OWN, KETS, None),
+    "shared perceptrons": (SHARED, KETS, "probabilities"),
     "qutrits": (QUTRITS, qnn.random_states(4, 1, random_state=0, levels=3), None),
 }
 

@@ -19,8 +19,8 @@ def _subsets(width, min_size):
 @st.composite
 def networks(draw, max_width=3, max_layers=4, shortcuts=True, levels=2):
     widths = draw(st.lists(st.integers(1, max_width), min_size=2, max_size=max_layers))
-    connections = None
-    if draw(st.booleans()):
+    connections = draw(st.sampled_from([None, "listed", "listed", "local"]))
+    if connections == "listed":
         connections = [
             draw(st.lists(st.tuples(_subsets(a, 0), _subsets(b, 1)), min_size=1, max_size=3))
             for a, b in pairwise(widths)
@@ -35,6 +35,7 @@ def networks(draw, max_width=3, max_layers=4, shortcuts=True, levels=2):
         perceptron=draw(st.sampled_from(["dense", "shallow"])) if levels == 2 else "dense",
         levels=levels,
         connections=connections,
+        shared=draw(st.booleans()),
         shortcuts=cuts,
         random_state=draw(seeds),
     )
