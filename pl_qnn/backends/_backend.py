@@ -51,7 +51,7 @@ class Backend(Described):
         ``"simulator"`` takes the outputs from the device and their slopes from this package's
         simulator, under the ``noise_model`` if there is one. A step then costs no more circuits
         than a prediction. This gradient is approximate, and good while the device resembles the
-        simulator.
+        simulator. On IBM and Braket, the ``noise_model`` then serves the slopes alone.
     noise_model : pennylane.NoiseModel, optional
         Noise for every circuit. A gate that the model names is kept whole, and any other is broken
         up until named gates show; see :doc:`/noise`.

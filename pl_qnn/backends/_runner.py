@@ -13,7 +13,13 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pl_qnn._checks import RandomState, check_optional_integer, check_random_state, warn
+from pl_qnn._checks import (
+    RandomState,
+    check_optional_integer,
+    check_random_state,
+    warn,
+    without_warnings,
+)
 from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
 from pl_qnn.backends._backend import Backend
 from pl_qnn.backends._compiled_batch import CompiledBatch
@@ -39,6 +45,7 @@ class Runner:
     """One call's use of a device. Circuits come on wires ``0..n-1``, each with its own shots."""
 
     dry = False  # True when circuits are only counted
+    is_quiet = False  # True when another runner gives the warnings about these circuits
 
     def __init__(self, device: Any, shots: int | None, random_state: RandomState) -> None:
         if not isinstance(device, Backend):
@@ -53,7 +60,8 @@ class Runner:
             if self.shots and not self.dry and not can_be_seeded(self._device):
                 warn(f"random_state does not fix the shots of {self.name}, which takes no seed.")
         if device.mitigation:
-            self.provider.check_mitigation(device._mitigation)
+            with without_warnings() if self.dry else nullcontext():
+                self.provider.check_mitigation(device._mitigation)
         self._plans: dict[tuple[int | None, ...], ReadoutPlan] = {}
         self._has_warned_of_errors = False
         self._shared: SharedJobs | None = None
@@ -71,9 +79,10 @@ class Runner:
 
     @cached_property
     def noise(self) -> CircuitNoise | None:
-        """The noise model, ready to be applied."""
+        """The noise model, ready to be applied. A chip's model serves only simulated slopes."""
         model = self.backend.noise_model
-        return None if model is None else CircuitNoise(model)
+        has_own_noise = self.traits.pays_per_job and self.backend.gradient == "simulator"
+        return None if model is None or has_own_noise else CircuitNoise(model)
 
     @property
     def places_noise(self) -> bool:
@@ -181,7 +190,7 @@ class Runner:
             n_wires,
             seed=seed,
             reseed=self._seeded,
-            noise_model=self.backend.noise_model,
+            noise_model=self.backend.noise_model if self.noise else None,
             shots=self.shots,
             **options,
         )
@@ -288,7 +297,7 @@ class Runner:
             )
 
     def _warn_of_gate_errors(self, compiled: CompiledBatch) -> None:
-        if self._has_warned_of_errors or not self.traits.pays_per_job:
+        if self.is_quiet or self._has_warned_of_errors or not self.traits.pays_per_job:
             return
         worst = max(compiled.unfolded, key=self.provider.chance_of_error)
         chance = self.provider.chance_of_error(worst)

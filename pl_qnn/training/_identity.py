@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._errors import BadRow
-from pl_qnn.backends import NoiseRecorder
+from pl_qnn.backends import Backend, NoiseRecorder
 from pl_qnn.storage import difference, fingerprint, outline, probe_numbers
 from pl_qnn.training._losses import probe_loss
 from pl_qnn.training._model import Model
@@ -95,7 +95,8 @@ def _identify_noise(objective: Objective) -> Any:
         else probe_numbers(*array.shape) / np.sqrt(max(1, array.size))
         for array in model.parameters
     ]
-    recorder = NoiseRecorder(runner.backend, runner.shots)
+    for_slopes = Backend(None, noise_model=runner.backend.noise_model)
+    recorder = NoiseRecorder(runner.backend if runner.noise else for_slopes, runner.shots)
     sample = objective.samples.part(slice(1))
     with suppress(BadRow):
         Objective(model, sample, objective.loss, recorder).evaluate(probes, None, False)

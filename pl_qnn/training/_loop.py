@@ -19,6 +19,7 @@ from pl_qnn.training._objective import Objective
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Regulariser
 from pl_qnn.training._result import StopReason, TrainingResult
 from pl_qnn.training._state import State
+from pl_qnn.training._step_cost import warn_of_cost
 
 PATIENCE = 10
 _TO_BE_REPEATED = (StopReason.INTERRUPTED, StopReason.DEVICE_FAILURE)
@@ -58,6 +59,7 @@ def optimise(
     state = checkpoint.resume(problem, validation, optimizer, batch_size) if checkpoint else None
     if objective.runner.journal and not checkpoint:
         _warn_if_unrepeatable(objective, is_random=bool(batch_size or optimizer._losses_per_step))
+    steps_left = max_iter - (len(state.losses) if state else 0)
     loop = _Loop(
         problem=problem,
         optimizer=optimizer,
@@ -71,6 +73,7 @@ def optimise(
         checkpoint=checkpoint,
     )
     with one_run(objective.runner, checkpoint):
+        warn_of_cost(objective, validation, optimizer, batch_size, steps_left)
         result = loop.run(progress)
         if journal := objective.runner.journal:
             # A run that goes on from a checkpoint starts with the last loss that was measured.
