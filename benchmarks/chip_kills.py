@@ -62,18 +62,19 @@ def run(folder: Path, kill_after: float | None = None) -> bool:
     return process.exitcode == -9
 
 
-def kills(root: Path, n_kills: int) -> list[Any]:
+def kills(root: Path, seeds: range) -> list[Any]:
     from _mock_queue import MockQueue
 
     start = time.perf_counter()
     run(root / "whole")
     seconds, jobs = time.perf_counter() - start, Counter(MockQueue(root / "whole/queue").paid())
-    rng, same, under_way, other = np.random.default_rng(0), [], 0, 0
-    while len(same) < n_kills:
-        folder = Path(tempfile.mkdtemp(dir=root))
-        queue = MockQueue(folder / "queue")
-        if not run(folder, kill_after=rng.uniform(0, seconds)) or not queue.events():
-            continue  # the run was over, or had not yet sent anything
+    same, under_way, other = [], 0, 0
+    for rng in map(np.random.default_rng, seeds):
+        while True:  # until a kill comes after the first job, and before the end
+            folder = Path(tempfile.mkdtemp(dir=root))
+            queue = MockQueue(folder / "queue")
+            if run(folder, kill_after=rng.uniform(0, seconds)) and queue.events():
+                break
         last = queue.events()[-1]
         run(folder)
         twice = Counter(queue.paid()) - jobs
@@ -81,7 +82,7 @@ def kills(root: Path, n_kills: int) -> list[Any]:
         under_way, other = under_way + excused, other + twice.total() - excused
         found, expected = (np.load(each / "result.npy") for each in (folder, root / "whole"))
         same.append(np.array_equal(found, expected))
-    return [jobs.total(), n_kills, sum(same), under_way, other]
+    return [jobs.total(), len(seeds), sum(same), under_way, other]
 
 
 def main() -> None:
@@ -94,7 +95,7 @@ def main() -> None:
     header = ["Jobs in a run", "Kills", "Equal to the whole run"]
     header += ["Paid twice, while being submitted", "Paid twice otherwise"]
     with tempfile.TemporaryDirectory() as root:
-        print_table("Kills of a run with a checkpoint", header, [kills(Path(root), N_KILLS)])
+        print_table("Kills of a run with a checkpoint", header, [kills(Path(root), range(N_KILLS))])
 
 
 if __name__ == "__main__":
