@@ -52,9 +52,8 @@ def on_chip(way: str, seed: int) -> tuple[float, int]:
         if tuning is None:
             return regressor.score(*unseen), tracker.totals["shots"]
         regressor.set_params(warm_start=True, **tuning).fit(*training)
-    return regressor.set_params(device=chip(len(SEEDS) + seed)).score(*unseen), tracker.totals[
-        "shots"
-    ]
+    regressor.set_params(device=chip(len(SEEDS) + seed))  # with shots of its own
+    return regressor.score(*unseen), tracker.totals["shots"]
 
 
 def scores() -> Iterator[list[str]]:

@@ -45,7 +45,7 @@ def bills(run, **options):
 @pytest.mark.parametrize("run", RUNS.values(), ids=RUNS)
 def test_one_warning_gives_what_the_whole_run_sends(run, options):
     (message,), sent = bills(run, **options)
-    numbers = re.search(r"steps sends (.*) circuits with (.*) shots\.", message).groups()
+    numbers = re.search(r"steps sends (\S+) circuits with (\S+) shots\.", message).groups()
     assert numbers == (f"{sent['executions']:,}", f"{sent['shots']:,}")
 
 
