@@ -94,7 +94,7 @@ class WireLayout:
         return wires
 
     def late_wires(self, prepared: list[int]) -> list[int]:
-        """Wires that nothing touches before the first reset.
+        """Wires that no gate is sure to touch before the first reset.
 
         They need an identity at the start: PennyLane's tree traversal sizes its state by what comes
         before the first reset, and some plugins measure only wires that have a gate.
@@ -103,7 +103,11 @@ class WireLayout:
         for step in self.steps:
             if isinstance(step, int):
                 break
-            touched.update(step.wires)
+            if isinstance(step, KetSlot):
+                touched.update(step.wires)
+            else:
+                site = self._architecture.sites[step.number]
+                touched.update(step.wires[at] for at in self._perceptrons.sure_positions(site))
         return [wire for wire in range(self.n_wires) if wire not in touched]
 
     def operations(self, parameters: Arrays) -> Iterator[Operator]:

@@ -157,7 +157,7 @@ class NetworkModel(Model):
         if self._is_exact(runner):
             return ExactEvaluation(self._simulator, samples, loss)
         exact = runner_for_slopes(runner, unitary=False)
-        for_slopes = exact and self._cheaper_evaluation(samples, loss, exact)
+        for_slopes = self._cheaper_evaluation(samples, loss, exact) if exact else None
         return measured_evaluation(Measurer(self._simulator, runner), samples, loss, for_slopes)
 
     def _stand_in_data(self, loss: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -189,7 +189,13 @@ class NetworkModel(Model):
 
 def _check_classes(Y: Any, size: int, single: bool) -> np.ndarray:
     """Labels, or distributions over the output's ``size`` basis states, as such distributions."""
-    targets = check_array("Y", Y, real=True)
+    targets = check_array("Y", Y)
+    if targets.imag.any():
+        raise ValueError(
+            "For cross_entropy, Y must hold labels or probabilities, and it is complex. For target "
+            "states, use loss='infidelity'."
+        )
+    targets = targets.real
     if single and targets.shape != (1,):
         targets = targets[None]
     if targets.ndim == 1 or targets.shape[1:] == (1,):

@@ -129,6 +129,9 @@ class FunctionPerceptrons(Perceptrons):
     def template(self, parameter: np.ndarray, site: Site, wires: Sequence[int]) -> Any:
         return OwnPerceptron(parameter, wires, self._tracer(site).function)
 
+    def sure_positions(self, site: Site) -> set[int]:
+        return set()  # the function may leave any of its wires alone
+
     def gates(self, parameters: Sequence[Any]) -> tuple[Arrays, GatesPullBack]:
         matrices, backs = list(parameters), []
         for index, each in enumerate(parameters):

@@ -100,6 +100,10 @@ class Perceptrons(ABC):
         """For each of the perceptron's :meth:`gates`, its positions among the site's qubits."""
         return [tuple(range(site.n_qubits))]
 
+    def sure_positions(self, site: Site) -> set[int]:
+        """The positions among the site's qubits that get a gate, whatever the parameter is."""
+        return {position for gate in self.gate_positions(site) for position in gate}
+
     @abstractmethod
     def gates(self, parameters: Arrays) -> tuple[Arrays, GatesPullBack]:
         """The matrices of all gates, from one value per perceptron, and the way back."""

@@ -19,6 +19,24 @@ def test_the_qnodes_of_the_paths_mix_to_the_simulation(net, device, seed):
     np.testing.assert_allclose(mixed, net.probabilities(ket), atol=1e-10)
 
 
+def first_wire_only(weights, wires):
+    qml.RY(weights[0], wires[0])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"perceptron": "shallow", "connections": [[([], [0])]] * 3},
+        {"perceptron": first_wire_only, "weight_shape": 1},
+    ],
+)
+def test_a_perceptron_may_leave_a_wire_without_a_gate(options):
+    net, ket = qnn.DissipativeNetwork([1] * 4, random_state=0, **options), [0.6, 0.8]
+    expected = net.probabilities(ket)
+    np.testing.assert_allclose(net.qnode("default.qubit")(ket), expected, atol=1e-10)
+    np.testing.assert_allclose(net.probabilities(ket, device="default.qubit"), expected, atol=1e-10)
+
+
 @pytest.mark.parametrize("name", SIMULATORS)
 def test_resets_keep_the_circuit_as_wide_as_two_layers(name):
     net = qnn.DissipativeNetwork([1, 2, 2, 1], random_state=0)

@@ -164,7 +164,7 @@ def test_the_cross_entropy_trains_a_classifier(shots, tmp_path):
         ([0, 0.5], "row 1 is 0.5"),
         (np.eye(3)[:2], r"shape \(n, 2\)"),
         ([[1, 0], [0.7071, 0.7071]], "sum to 1; row 1 .* loss='infidelity'"),
-        ([[1, 0], [0, 1j]], "must be real"),
+        ([[1, 0], [0, 1j]], "is complex.*loss='infidelity'"),
     ],
 )
 def test_bad_classes_are_refused(Y, message):

@@ -123,7 +123,7 @@ def test_no_flipped_bit_gives_other_weights(tmp_path):
 
 
 def declare(path, key, value):
-    """Give the first entry of this name in a file's manifest another value."""
+    """Give the last entry of this name in a file's manifest another value."""
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     text = members["pl_qnn.json"].decode()
@@ -140,7 +140,7 @@ def repeating():
 
 
 def fitted():
-    return quick(qnn.DissipativeRegressor).fit(X, X[:, 0])
+    return quick(qnn.DissipativeRegressor).set_params(n_qubits=2).fit(X, X[:, 0])
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_global_state_is_left_alone():
     ("options", "message"),
     [
         ({"loss": "mse"}, "'infidelity', 'hilbert_schmidt'"),
-        ({"loss": "cross_entropy"}, "'infidelity', 'hilbert_schmidt'"),
+        ({"loss": "cross_entropy"}, "labels.*loss='infidelity'"),
         ({"loss": lambda outputs, targets: anp.real(outputs).sum()}, "per sample.*BatchLoss"),
         ({"loss": lambda outputs, targets: np.linalg.eigvalsh(outputs)[:, 0]}, "autograd"),
         ({"optimizer": "adam"}, r"qnn\.Adam\(\)"),
