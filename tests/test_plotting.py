@@ -35,6 +35,14 @@ def test_a_network_shows_each_qubit_perceptron_and_shortcut():
     assert "p = 0.25" in [text.get_text() for text in ax.texts]
 
 
+@pytest.mark.parametrize(("shared", "n_colours"), [(False, 3), (True, 2)])
+def test_perceptrons_that_share_a_parameter_have_one_colour(shared, n_colours):
+    ax = plot_network(qnn.DissipativeNetwork([5, 3], connections="local", shared=shared))
+    colours = [line.get_color() for line in ax.lines if line.get_marker() == "s"][:3]
+    assert len(set(colours)) == n_colours
+    assert (colours[0] == colours[2]) == shared
+
+
 def test_a_qdnn_shows_its_layers_and_their_sizes():
     ax = plot_network(qnn.QDNN([qnn.Dense(5, 3, "tanh"), qnn.QuantumLayer(2, 3)]))
     texts = [text.get_text() for text in ax.texts if text.get_text()]

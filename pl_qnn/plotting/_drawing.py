@@ -1,6 +1,5 @@
 """A network as a diagram."""
 
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,7 +26,8 @@ _ACROSS = 0.68  # where perceptrons stand between two layers
 def plot_network(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     """Draw a dissipative network's qubits, perceptrons and shortcuts, or a QDNN's layers.
 
-    For the gates, use ``qml.draw_mpl`` on the model's QNode.
+    Perceptrons that share a parameter have one colour. For the gates, use ``qml.draw_mpl`` on the
+    model's QNode.
 
     Parameters
     ----------
@@ -66,10 +66,12 @@ def _draw_dissipative(ax: "Axes", net: DissipativeNetwork) -> None:
     heights = [_centred(width) for width in net.widths]
     scale = min(1.0, 2 * _ROOMY / len(heights))
     qubit, perceptron = _scaled(_QUBIT, scale), _scaled(_PERCEPTRON, scale)
+    owners = net._architecture.by_layer(net._architecture.owners)  # the parameter that each reads
     for layer, perceptrons in enumerate(net.connections):
         x = layer + _ACROSS
         places = _centred(len(perceptrons)) * min(1, max(net.widths) / len(perceptrons))
-        for (reads, writes), y, colour in zip(perceptrons, places, cycle(COLOURS)):
+        for (reads, writes), y, owner in zip(perceptrons, places, owners[layer], strict=True):
+            colour = COLOURS[(owner if net.shared else owner - owners[layer][0]) % len(COLOURS)]
             ends = [(layer, heights[layer][i]) for i in reads]
             ends += [(layer + 1, heights[layer + 1][j]) for j in writes]
             for end_x, end_y in ends:
@@ -91,7 +93,8 @@ def _draw_dissipative(ax: "Axes", net: DissipativeNetwork) -> None:
     ax.set(xlim=(-0.3, len(heights) - 0.7), ylim=(-top, max(peaks, default=top)))
     name = {2: "Qubit", 3: "Qutrit"}.get(net.levels, f"Qudit of {net.levels} levels")
     ax.plot([], [], label=name, **_QUBIT)[0].set_markersize(10)
-    ax.plot([], [], label="Perceptron", color="0.4", **_PERCEPTRON)
+    label = "Perceptron, one colour per parameter" if net.shared else "Perceptron"
+    ax.plot([], [], label=label, color="0.4", **_PERCEPTRON)
     if net.shortcuts:
         ax.plot([], [], label="Shortcut", color="black", linestyle="--", linewidth=1.2)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
