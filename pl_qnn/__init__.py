@@ -19,6 +19,7 @@ from pl_qnn.frameworks import to_autograd, to_jax, to_torch
 from pl_qnn.qdnn import QDNN, Dense, FunctionLayer, QuantumLayer
 from pl_qnn.states import fidelity, random_states, random_unitary
 from pl_qnn.storage import load, save
+from pl_qnn.tomography import Counts
 from pl_qnn.training import (
     LBFGS,
     SPSA,
@@ -44,6 +45,7 @@ __all__ = [
     "Backend",
     "BatchLoss",
     "ChannelLearner",
+    "Counts",
     "Dense",
     "DeviceFailure",
     "DissipativeClassifier",
