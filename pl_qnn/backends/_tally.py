@@ -44,9 +44,9 @@ class TallyRunner(Runner):
         if self.traits.pays_per_job and len(self._places) > 1:
             one, other, *_ = map(list, sorted(self._places))
             raise ValueError(
-                f"The compiler of {self.name} measures some settings on the qubits {one} and others "
-                f"on {other}, so their counts would be of no one channel. Fix the qubits, as with "
-                "initial_layout in qml.device."
+                f"The compiler of {self.name} measures some settings on the qubits {one} and "
+                f"others on {other}, so their counts would be of no one channel. Fix the qubits, "
+                "as with initial_layout in qml.device."
             )
         compiled.calibrations *= min(1 + len(tapes) // _CIRCUITS_PER_CALIBRATION, _MAX_CALIBRATIONS)
         return compiled

@@ -111,7 +111,7 @@ class CountsEstimator(DissipativeEstimator):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, partial: bool) -> TrainingResult:
         for name in ("_counts", "rank_", "p_value_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if not isinstance(X, Counts):
             return super()._fit(X, y, sample_weight, partial)
         if partial:

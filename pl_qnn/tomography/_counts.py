@@ -91,7 +91,7 @@ class Counts(Described):
         """
         if not (isinstance(self._preparations, tuple) and isinstance(self._bases, tuple)):
             raise ValueError(
-                "A CSV file holds labels, and these settings are arrays. Use qnn.save(counts, path)."
+                "A CSV file holds labels, and these settings are arrays. Use qnn.save for them."
             )
         write_csv(check_writable("path", path), self._preparations, self._bases, self._outcomes)
         if self._readout is not None:

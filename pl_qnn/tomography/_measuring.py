@@ -104,16 +104,12 @@ def _recorded(f: Any, n_qubits: int) -> PlainCircuit:
 
 def _able_to_run(backend: Backend, operations: list[Operator]) -> Backend:
     """Where no device is named, one of PennyLane's for what the usual choice cannot run."""
-    has_channels = _has_channels(operations)
+    has_channels = any(isinstance(op, qml.operation.Channel) for op in operations)
     branches = any(isinstance(op, qml.ops.MidMeasure) for op in operations)
     if backend.device is not None or not (branches or (has_channels and backend.mitigation)):
         return backend
     is_mixed = has_channels or backend.noise_model is not None
     return replace(backend, device="default.mixed" if is_mixed else "default.qubit")
-
-
-def _has_channels(operations: list[Operator]) -> bool:
-    return any(isinstance(op, qml.operation.Channel) for op in operations)
 
 
 def _choose_settings(
@@ -155,7 +151,8 @@ def _probabilities_of_network(network: DissipativeNetwork, settings: list[_Setti
 def _simulated(plain: PlainCircuit, settings: list[_Setting], runner: Runner) -> np.ndarray:
     """The exact probabilities. All settings are rows of one circuit, which differ in its angles."""
     n_inputs, measurement = len(settings[0].preparation) // 2, qml.probs(wires=plain.outputs)
-    operations, misreading = plain.operations, []
+    operations = plain.operations
+    misreading: list[Operator] = []
     if runner.noise is not None:
         with runner.one_pass():
             operations = runner.noise.noisy(operations)
@@ -164,8 +161,8 @@ def _simulated(plain: PlainCircuit, settings: list[_Setting], runner: Runner) ->
     turns = [Gate(gate(0.0, wire), (angle,)) for gate, wire in _rotations(n_inputs, plain.outputs)]
     gates = [*turns[: 2 * n_inputs], *map(Gate.fixed, operations), *turns[2 * n_inputs :]]
     circuit = Circuit([*gates, *map(Gate.fixed, misreading)], plain.n_wires, [measurement])
-    demand = Demand(len(settings), noisy=_has_channels([*operations, *misreading]))
-    simulator = cheapest(SIMULATORS, circuit, demand)
+    # The simulators for noise take channels and discarded wires, and any fit is narrow enough.
+    simulator = cheapest(SIMULATORS, circuit, Demand(len(settings), noisy=True))
     angles = np.array([setting.angles() for setting in settings], float)
     parts = [
         simulator.simulate(circuit, Numbers(angles[chunk], np.empty(0))).results

@@ -111,6 +111,6 @@ def _figure_of(
     values = check_array("What figure returns", figure(network))
     if np.abs(values.imag).max(initial=0) > 1e-9:
         raise ValueError(
-            "figure must return real numbers. For complex ones, stack their real and imaginary parts."
+            "figure must return real numbers. Stack the real and imaginary parts of complex ones."
         )
     return values.real
