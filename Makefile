@@ -78,7 +78,7 @@ test-wheel: $(VENVS)/dev/ready
 docs: $(VENVS)/docs/ready
 	$(VENVS)/docs/bin/sphinx-build -W --keep-going -b html docs docs/_build/html
 
-# ONLY=dissipative_speed picks benchmarks. DATA=folder holds mnist/ and qml-benchmarks/.
+# ONLY=dissipative_speed picks benchmarks. DATA=folder holds mnist/, qml-benchmarks/ and tomography/.
 bench: $(VENVS)/bench/ready $(VENVS)/mindquantum/ready
 	$(VENVS)/bench/bin/python benchmarks/run.py $(ONLY) $(if $(DATA),--data "$(DATA)")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from _measure import print_machine
 
 FOLDER = Path(__file__).parent
-READ_DATA = ("estimator_accuracy", "estimator_tuning", "mnist_accuracy")
+READ_DATA = ("counts", "estimator_accuracy", "estimator_tuning", "mnist_accuracy")
 # Some machines set these for old builds of OpenBLAS. They would slow the peers' matrix products.
 SLOW_SETTINGS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
@@ -20,7 +20,9 @@ def main() -> None:
     parser.add_argument(
         "names", nargs="*", help=f"by default all but the tuning: {', '.join(scripts)}"
     )
-    parser.add_argument("--data", help="a folder that holds mnist/ and qml-benchmarks/")
+    parser.add_argument(
+        "--data", help="a folder that holds mnist/, qml-benchmarks/ and tomography/"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(scripts):
         parser.error(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(scripts)}")

@@ -21,7 +21,7 @@ from pl_qnn.training import Arrays, Model, PullBack, Reads, TrainingResult
 _NUDGE = 1e-2  # the norm of the noise on a start, as a share of the operators' own
 
 
-@register("KrausModel", in_files=False)
+@register("KrausModel")
 class KrausModel(Model):
     r"""Free matrices :math:`A_k`, whose Kraus operators are :math:`K_k = A_k S^{-1/2}`.
 

@@ -1,0 +1,95 @@
+"""Counts from qiskit-experiments and from IBM's Sampler, and channels to and from Qiskit."""
+
+from unittest import mock
+
+import numpy as np
+import pennylane as qml
+import pytest
+
+import pl_qnn as qnn
+
+library = pytest.importorskip("qiskit_experiments.library")
+pytestmark = [pytest.mark.plugins, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
+
+from qiskit import QuantumCircuit  # noqa: E402
+from qiskit.quantum_info import Choi, Kraus, Operator, process_fidelity  # noqa: E402
+from qiskit_aer import AerSimulator  # noqa: E402
+from qiskit_aer.noise import NoiseModel, ReadoutError  # noqa: E402
+from qiskit_experiments.library.tomography import basis  # noqa: E402
+from qiskit_ibm_runtime import SamplerV2  # noqa: E402
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2  # noqa: E402
+
+
+def gates(wires=(0, 1)):
+    qml.RX(0.7, wires[0])
+    qml.CNOT(wires)
+
+
+CIRCUIT = QuantumCircuit(2)
+CIRCUIT.rx(0.7, 0)
+CIRCUIT.cx(0, 1)
+GATE = qml.matrix(gates, wire_order=[0, 1])()
+
+
+def run(experiment, noise_model=None):
+    backend = AerSimulator(seed_simulator=0, noise_model=noise_model)
+    return qnn.Counts.from_qiskit(experiment.run(backend, analysis=None, shots=2000))
+
+
+def fidelity(counts, target):
+    return qnn.ChannelLearner(random_state=0).fit(counts).model_.process_fidelity(target)
+
+
+def test_qiskits_qubit_i_is_wire_i():
+    counts = run(library.ProcessTomography(CIRCUIT))
+    assert (len(counts), counts.readout) == (144, None)
+    assert fidelity(counts, GATE) > 0.99
+    assert qnn.DissipativeNetwork.from_kraus(CIRCUIT).process_fidelity(GATE) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("prepared", [basis.Pauli6PreparationBasis, basis.SICPreparationBasis])
+def test_the_experiments_own_preparations(prepared):
+    circuit = QuantumCircuit(1)
+    circuit.u(0.3, 0.8, 1.9, 0)
+    counts = run(library.ProcessTomography(circuit, preparation_basis=prepared()))
+    assert fidelity(counts, qml.U3(0.3, 0.8, 1.9, 0)) > 0.99
+
+
+def test_some_of_the_qubits():
+    experiment = library.ProcessTomography(
+        CIRCUIT, preparation_indices=[0], measurement_indices=[1]
+    )
+    kraus = GATE[:, ::2].reshape(2, 2, 2)  # wire 1 starts in |0>, and wire 0 is discarded
+    assert fidelity(run(experiment), kraus) > 0.99
+
+
+def test_a_mitigated_experiment_brings_its_readout():
+    model = NoiseModel()
+    model.add_readout_error(ReadoutError([[0.95, 0.05], [0.15, 0.85]]), [1])
+    counts = run(library.MitigatedProcessTomography(CIRCUIT), model)
+    np.testing.assert_allclose(counts.readout, [np.eye(2), [[0.95, 0.15], [0.05, 0.85]]], atol=0.03)
+    assert fidelity(counts, GATE) > 0.97
+
+
+def test_another_experiment_is_refused():
+    with pytest.raises(ValueError, match="those of a StateTomography"):
+        run(library.StateTomography(CIRCUIT))
+    with pytest.raises(TypeError, match=r"run\(backend\) returns"):
+        qnn.Counts.from_qiskit(library.ProcessTomography(CIRCUIT))
+
+
+def test_the_way_to_qiskit_and_back():
+    net = qnn.DissipativeNetwork([2, 2], random_state=0)
+    channel = Kraus([Operator(k).reverse_qargs().data for k in net.kraus()])
+    assert process_fidelity(channel, Operator(CIRCUIT)) == pytest.approx(net.process_fidelity(GATE))
+    assert net.process_fidelity(Choi(channel)) == pytest.approx(1)
+
+
+def test_a_chip_is_measured_in_one_job_with_its_readout():
+    options = {"backend": FakeManilaV2(), "simulator": {"seed_simulator": 1}}
+    device = qnn.Backend(qml.device("qiskit.remote", wires=2, **options), mitigation="readout")
+    with mock.patch.object(SamplerV2, "run", autospec=True, side_effect=SamplerV2.run) as spy:
+        counts = qnn.Counts.measure(gates, 2, device=device, shots=500)
+    assert spy.call_count == 1
+    uncorrected = qnn.Counts(counts.preparations, counts.bases, counts.outcomes)
+    assert fidelity(counts, GATE) > 0.96 > fidelity(uncorrected, GATE)
