@@ -47,11 +47,25 @@ def test_qiskits_qubit_i_is_wire_i():
     assert qnn.DissipativeNetwork.from_kraus(CIRCUIT).process_fidelity(GATE) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("prepared", [basis.Pauli6PreparationBasis, basis.SICPreparationBasis])
-def test_the_experiments_own_preparations(prepared):
+def turn(*angles):
     circuit = QuantumCircuit(1)
-    circuit.u(0.3, 0.8, 1.9, 0)
-    counts = run(library.ProcessTomography(circuit, preparation_basis=prepared()))
+    circuit.u(*angles, 0)
+    return circuit
+
+
+TURNS = [turn(0.1, 0, 0), turn(2, 0, 0), turn(2, 2, 2), turn(2, 4, 4)]
+
+
+@pytest.mark.parametrize(
+    "bases",
+    [
+        {"preparation_basis": basis.Pauli6PreparationBasis()},
+        {"preparation_basis": basis.LocalPreparationBasis("own", TURNS)},
+        {"measurement_basis": basis.LocalMeasurementBasis("own", TURNS)},
+    ],
+)
+def test_the_experiments_own_bases(bases):
+    counts = run(library.ProcessTomography(turn(0.3, 0.8, 1.9), **bases))
     assert fidelity(counts, qml.U3(0.3, 0.8, 1.9, 0)) > 0.99
 
 

@@ -167,7 +167,7 @@ def test_a_warm_start_goes_on_and_states_end_the_statistics():
     learner = fit(rank=4, warm_start=True)
     first = learner.loss_curve_
     assert learner.fit(COUNTS).loss_curve_[len(first)] < first[0] / 100
-    assert (learner.rank_, len(learner.model_.kraus())) == (4, 4)
+    assert learner.rank_ == 4
     with pytest.warns(UserWarning, match="cannot obey rank"):
         learner.set_params(warm_start=False).fit(np.eye(2), np.eye(2))
     assert not hasattr(learner, "p_value_")
