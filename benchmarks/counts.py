@@ -15,7 +15,7 @@ from _measure import print_table, ratio_range, run_python
 
 import pl_qnn as qnn
 
-SEEDS = range(5)
+SEEDS = range(9)
 DESIGNS = [(2, None), (3, 200)]
 N_EXPERIMENTS = 200
 

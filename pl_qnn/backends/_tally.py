@@ -26,6 +26,8 @@ class TallyRunner(Runner):
             raise ValueError(
                 "mitigation='zne' extrapolates, and so gives no counts. Use 'readout' or None."
             )
+        if self.traits.pays_per_job:
+            self.provider.keep_places()
         self._places: set[tuple[int, ...]] = set()
         self._readouts: list[np.ndarray] = []
 
@@ -45,8 +47,8 @@ class TallyRunner(Runner):
             one, other, *_ = map(list, sorted(self._places))
             raise ValueError(
                 f"The compiler of {self.name} measures some settings on the qubits {one} and "
-                f"others on {other}, so their counts would be of no one channel. Fix the qubits, "
-                "as with initial_layout in qml.device."
+                f"others on {other}, so their counts would be of no one channel. Let f use only "
+                "gates between qubits that the chip connects."
             )
         compiled.calibrations *= min(1 + len(tapes) // _CIRCUITS_PER_CALIBRATION, _MAX_CALIBRATIONS)
         return compiled

@@ -1,7 +1,7 @@
 """The fits behind the one that a user watches: its start, its rank, and refits for statistics."""
 
 from dataclasses import dataclass
-from math import ceil, inf
+from math import ceil
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from pl_qnn.dissipative import dilation_bytes, perceptron_size
 from pl_qnn.tomography._counts import Counts
 from pl_qnn.tomography._design import Design
 from pl_qnn.tomography._kraus_model import KrausModel
-from pl_qnn.tomography._likelihood import Likelihood, deviance, probabilities_of
+from pl_qnn.tomography._likelihood import Likelihood, log_probabilities
 from pl_qnn.training import Model, StopReason, optimise
 
 _MAX_STEPS = 1000
@@ -103,22 +103,31 @@ class Starts:
         return KrausModel.near(wide.kraus(), rank, self.rng)
 
     def of_best_rank(self) -> KrausModel:
-        """Of the fits of rising rank to most shots, the one that best predicts the others."""
+        """Fits of rising rank to most shots compete in predicting the others.
+
+        The lowest rank wins that is within one standard error of the best.
+        """
         design, most = self.design, most_operators(self.design)
         training, held_out = hold_out(self.table, _HELD_OUT, self.rng)
-        best = wide = maximise(self.random(self._wide_rank), design, training, self.progress)
-        rank, least, n_worse = ceil(design.input_size / design.output_size), inf, 0
-        model = wide
-        while n_worse < _PATIENCE:
+        model = wide = maximise(self.random(self._wide_rank), design, training, self.progress)
+        rank, best = ceil(design.input_size / design.output_size), 0
+        models, logarithms = [], []
+        while len(models) <= best + _PATIENCE:
             start = wide if rank <= wide.rank else model
             start = KrausModel.near(start.kraus(), rank, self.rng)
-            model = maximise(start, design, training, self.progress)
-            loss = deviance(held_out, probabilities_of(model, design))
-            best, least, n_worse = (model, loss, 0) if loss < least else (best, least, n_worse + 1)
+            models.append(model := maximise(start, design, training, self.progress))
+            logarithms.append(log_probabilities(model, design))
+            best = int(np.argmax([np.vdot(held_out, each) for each in logarithms]))
             if rank == most:
                 break
             rank = min(most, rank + max(1, rank // 3))
-        return best
+
+        def is_as_good(index: int) -> bool:
+            lost_per_shot = logarithms[best] - logarithms[index]
+            error = np.sqrt(np.vdot(held_out, lost_per_shot**2))
+            return bool(np.vdot(held_out, lost_per_shot) <= error)
+
+        return models[next(filter(is_as_good, range(best + 1)))]
 
     @property
     def _wide_rank(self) -> int:

@@ -35,10 +35,14 @@ def probabilities_of(model: Model, design: Design) -> np.ndarray:
     return found / found.sum(axis=1, keepdims=True)
 
 
+def log_probabilities(model: Model, design: Design) -> np.ndarray:
+    """The logarithms of :func:`probabilities_of`, which stay finite."""
+    return np.log(np.maximum(probabilities_of(model, design), _FLOOR))
+
+
 def log_likelihood(model: Model, design: Design) -> float:
-    """Per shot."""
-    probabilities = np.maximum(probabilities_of(model, design), _FLOOR)
-    return float(xlogy(design.table, probabilities).sum() / design.table.sum())
+    """The mean over all shots of the logarithm of their outcome's probability."""
+    return float(np.vdot(design.table, log_probabilities(model, design)) / design.table.sum())
 
 
 class Likelihood(Objective):

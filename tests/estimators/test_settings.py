@@ -41,6 +41,7 @@ OTHER_VALUES = {
     "connections": [[([0], [0])]],
     "shortcuts": [(0, 1)],
     "loss": "hilbert_schmidt",
+    "rank": 2,
 }
 TESTED_ELSEWHERE = {"early_stopping", "warm_start", "checkpoint", "verbose", "device"}
 

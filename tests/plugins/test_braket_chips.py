@@ -234,3 +234,20 @@ def test_a_journal_finds_its_tasks_again_on_their_own_chip_only(tmp_path, sets):
     assert len(chip.tasks) == 4
     check(chip.device(), **options)
     assert len(chip.tasks) == 4
+
+
+@pytest.mark.parametrize("verbatim", [False, True])
+def test_counts_are_measured_with_their_readout(verbatim):
+    def gates(wires):
+        qml.RX(0.7, wires[0])
+        qml.CNOT(wires)
+
+    chip = Chip(edges=LINE)
+    backend = qnn.Backend(chip.device(2, verbatim=verbatim), mitigation="readout")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        counts = qnn.Counts.measure(gates, 2, device=backend, shots=100)
+    assert any("no one channel" in str(each.message) for each in caught) != verbatim
+    assert len(chip.tasks) <= 3
+    np.testing.assert_allclose(counts.readout, [np.eye(2)] * 2, atol=1e-12)
+    net = qnn.ChannelLearner(rank=1).fit(counts).model_
+    assert net.process_fidelity(qml.matrix(gates, wire_order=[0, 1])([0, 1])) > 0.99

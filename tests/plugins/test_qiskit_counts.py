@@ -107,3 +107,15 @@ def test_a_chip_is_measured_in_one_job_with_its_readout():
     assert spy.call_count == 1
     uncorrected = qnn.Counts(counts.preparations, counts.bases, counts.outcomes)
     assert fidelity(counts, GATE) > 0.96 > fidelity(uncorrected, GATE)
+
+
+def test_a_circuit_that_needs_swaps_stays_on_its_qubits():
+    def ring(wires):
+        for wire in wires:
+            qml.CNOT([wire, (wire + 1) % 3])
+
+    options = {"backend": FakeManilaV2(), "simulator": {"seed_simulator": 1}}
+    device = qml.device("qiskit.remote", wires=3, **options)
+    counts = qnn.Counts.measure(ring, 3, device=device, shots=100, n_settings=40, random_state=0)
+    ideal = qnn.Counts.measure(ring, 3, shots=100, n_settings=40, random_state=0)
+    assert counts.outcomes[ideal.outcomes == 0].sum() < 0.15 * counts.outcomes.sum()

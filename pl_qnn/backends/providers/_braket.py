@@ -161,6 +161,14 @@ class BraketProvider(Provider):
                 "To pin them, make the device with verbatim=True."
             )
 
+    def keep_places(self) -> None:
+        if getattr(self.device._device, "type", None) == "QPU" and not self.device._verbatim:
+            warn(
+                f"The compiler of {self.name} may change the gates and their qubits from one "
+                "setting to the next, so the counts may be of no one channel. To prevent that, "
+                "make the device with verbatim=True."
+            )
+
     def chance_of_error(self, circuit: Compiled) -> float:
         """At least this much: unless qubits are pinned, the compiler at Amazon adds swaps."""
         fidelity = self._two_qubit_fidelity

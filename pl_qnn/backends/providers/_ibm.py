@@ -34,6 +34,8 @@ class IbmProvider(Provider):
     def __init__(self, device: Any) -> None:
         super().__init__(device)
         self._wire_map = {}
+        self._keeps_places = False
+        self._layout: list[int] | None = None  # that of the first circuit, if it is to be kept
         self.limits = Limits(
             circuits_per_job=device.backend.max_circuits or inf,
             shots_per_job=_SHOTS_PER_JOB,
@@ -89,11 +91,22 @@ class IbmProvider(Provider):
         circuits = [_to_qiskit(tape, len(self.device.wires)) for tape in tapes]
         # With a fixed seed, ``resources`` counts the very circuits that a run sends.
         options = {"seed_transpiler": 0, "num_processes": 1} | self.device._transpile_args
+        if self._keeps_places and options.get("initial_layout") is None:
+            options["initial_layout"] = self._layout_like(circuits[0], options)
         circuits = transpile(circuits, backend=self.device.compile_backend, **options)
         return [
             [_compiled(tape, self._in_own_gates(_folded(circuit, scale))) for scale in scales]
             for tape, circuit in zip(tapes, circuits, strict=True)
         ]
+
+    def keep_places(self) -> None:
+        self._keeps_places = True
+
+    def _layout_like(self, circuit: Any, options: dict[str, Any]) -> list[int] | None:
+        if self._layout is None:
+            layout = transpile(circuit, backend=self.device.compile_backend, **options).layout
+            self._layout = layout and layout.initial_index_layout(filter_ancillas=True)
+        return self._layout
 
     def compile_on_qubits(self, circuit: UncompiledCircuit) -> Compiled:
         tape = circuit.tape()

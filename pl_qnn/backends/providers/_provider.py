@@ -97,6 +97,9 @@ class Provider(ABC):
     def check_mitigation(self, methods: Sequence[str]) -> None:  # noqa: B027
         """Refuse mitigation that would not work on this device."""
 
+    def keep_places(self) -> None:  # noqa: B027
+        """From now on, put each wire on the same qubit in all circuits, or warn if it may move."""
+
     def gate_counts(self, circuits: Sequence[Compiled]) -> list[int]:
         """The gates that ``qml.Tracker`` would count in each circuit."""
         return [len(circuit.tape.operations) for circuit in circuits]
