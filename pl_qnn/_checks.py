@@ -148,6 +148,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_of_double(reason: str) -> None:
+    """Tell a user who asked for single precision why it cannot be had."""
+    warn(f"Single precision is not used, since {reason}.")
+
+
 class _InThread:
     """Stands for the pattern of a warning filter, and matches every warning of one thread."""
 

@@ -137,11 +137,11 @@ def test_one_pull_back_serves_all_threads():
 def test_no_lock_is_held_while_the_kernels_run(route, monkeypatch):
     layer = qnn.QuantumLayer(2, 2, random_state=0)
     call = layer if route == "layer" else lambda x: layer.qnode()(x, layer.parameters[0])
-    expected, forward, meeting = call(X), _simulator._forward, threading.Barrier(2, timeout=60)
+    expected, forward, meeting = call(X), _simulator.call_kernel, threading.Barrier(2, timeout=60)
 
     def once_both_are_here(*arguments):
         meeting.wait()
         return forward(*arguments)
 
-    monkeypatch.setattr(_simulator, "_forward", once_both_are_here)
+    monkeypatch.setattr(_simulator, "call_kernel", once_both_are_here)
     np.testing.assert_array_equal(in_threads(lambda _: call(X), 2), [expected] * 2)

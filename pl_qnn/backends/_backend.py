@@ -79,10 +79,15 @@ class Backend(Described):
         How a density matrix is prepared: on twice the wires, or as one circuit per eigenvector.
         ``"auto"`` purifies if the device has the wires.
     finite_step : float, optional
-        The step of ``"finite-diff"``. By default it is 1e-7 when exact, and 0.1 with shots.
+        The step of ``"finite-diff"``. By default it is 1e-7 when exact, 1e-3 in single
+        precision, and 0.1 with shots.
     journal : path, optional
         A file for the ids and results of jobs. A call that was cut short, even by a kill, takes
         them from there when it is started again, and sends only the rest. See :ref:`journal`.
+    precision : {"double", "single"}, default "double"
+        The precision of the state vectors in this package's simulator. Losses, sums over the batch
+        and optimizers stay in double. Where ``"single"`` cannot be used, a warning says so. See
+        :ref:`precision`.
 
     Examples
     --------
@@ -107,11 +112,13 @@ class Backend(Described):
     mixed_states: str = "auto"
     finite_step: float | None = None
     journal: str | os.PathLike[str] | None = None
+    precision: str = "double"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "device", check_device(self.device))
         check_option("reset", self.reset, ("auto", "measure", "channel", "fresh"))
         check_option("gradient", self.gradient, _GRADIENTS)
+        check_option("precision", self.precision, ("double", "single"))
         check_option("overlap", self.overlap, ("undo", "swap-test"))
         check_option("mixed_states", self.mixed_states, ("auto", "purification", "mixture"))
         check_optional_integer("max_circuits", self.max_circuits)

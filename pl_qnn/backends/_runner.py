@@ -18,6 +18,7 @@ from pl_qnn._checks import (
     check_optional_integer,
     check_random_state,
     warn,
+    warn_of_double,
     without_warnings,
 )
 from pl_qnn._errors import DeviceFailure, ShotBudgetExceeded
@@ -59,6 +60,8 @@ class Runner:
             self.rng = check_random_state(random_state)
             if self.shots and not self.dry and not can_be_seeded(self._device):
                 warn(f"random_state does not fix the shots of {self.name}, which takes no seed.")
+        if device.precision == "single" and not self.dry:
+            self._check_single_precision()
         if device.mitigation:
             with without_warnings() if self.dry else nullcontext():
                 self.provider.check_mitigation(device._mitigation)
@@ -106,7 +109,21 @@ class Runner:
     @property
     def finite_step(self) -> float:
         """The step of finite differences."""
-        return self.backend.finite_step or (1e-7 if self.shots is None else 0.1)
+        is_single = self.backend.precision == "single" or self._device_is_single
+        return self.backend.finite_step or (0.1 if self.shots else 1e-3 if is_single else 1e-7)
+
+    @property
+    def _device_is_single(self) -> bool:
+        return getattr(self._device, "c_dtype", None) == np.complex64
+
+    def _check_single_precision(self) -> None:
+        backend = self.backend
+        if self._device_is_single:
+            return
+        if backend.noise_model is not None or backend.mitigation:
+            warn_of_double("noise and mitigation are simulated in double precision only")
+        elif backend.device not in (None, "qnn.batch"):
+            warn_of_double(f"the device {self.name} has its own precision; see its c_dtype")
 
     @property
     def options(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from pl_qnn.execution._device_gradient import DeviceGradient
 from pl_qnn.execution._noisy import Noisy
 from pl_qnn.execution._on_device import OnDevice
 from pl_qnn.execution._sampled import Sampled
-from pl_qnn.simulators import SIMULATORS, Cost, Demand, Executor, Run, Task, cheapest, one_by_one
+from pl_qnn.simulators import Cost, Demand, Executor, Run, Task, cheapest, one_by_one, simulators
 from pl_qnn.symbolic import Numbers
 
 _DIFFERENTIATING_DEVICES = ("default.qubit", "default.mixed", "lightning.", "qnn.batch")
@@ -47,7 +47,8 @@ def executor_for(runner: Runner, *, unitary: bool) -> Executor:
     executor: Executor
     if simulates(runner, unitary=unitary):
         is_swept = sweeps(runner, unitary=unitary)
-        executor = _Cheapest([s if is_swept else Sampled(s, runner) for s in SIMULATORS], runner)
+        own = simulators(runner.backend.precision == "single")
+        executor = _Cheapest([s if is_swept else Sampled(s, runner) for s in own], runner)
     else:
         executor = _on_the_device(runner, unitary)
     if runner.noise is not None and not runner.places_noise:
@@ -78,7 +79,7 @@ def device_for_qnode(circuit: Circuit | None) -> str:
     """The simulator on which one row of this circuit is likely to be fastest."""
     if circuit is not None and circuit.n_wires >= _LIGHTNING_FROM_WIRES:
         with suppress(TooLargeError):
-            rivals = [*SIMULATORS, _Lightning(Runner(None, None, None))]
+            rivals = [*simulators(), _Lightning(Runner(None, None, None))]
             if cheapest(rivals, circuit, Demand(1)) is rivals[-1]:
                 return "lightning.qubit"
     return "qnn.batch"
@@ -140,7 +141,8 @@ class _Cheapest(Executor):
     """Gives each circuit to the simulator on which it costs least."""
 
     def __init__(self, executors: list[Executor], runner: Runner) -> None:
-        rivals = [_Lightning(runner)] if runner.backend.device is None else []
+        is_free = runner.backend.device is None and runner.backend.precision == "double"
+        rivals = [_Lightning(runner)] if is_free else []
         self._executors = [*executors, *rivals]
         self._noisy, self._sampled = runner.noise is not None, runner.shots is not None
 

@@ -1,7 +1,7 @@
 """The fast numerics, and the ``qnn.batch`` device."""
 
 from pl_qnn.simulators._batch_device import BatchDevice
-from pl_qnn.simulators._choice import SIMULATORS, cheapest
+from pl_qnn.simulators._choice import cheapest, simulators
 from pl_qnn.simulators._executor import (
     Cost,
     Demand,

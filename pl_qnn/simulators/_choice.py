@@ -1,7 +1,7 @@
 """The list of simulators, and the one place that chooses among executors by their cost."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar
 
 from pl_qnn._memory import fits_in_memory
@@ -11,22 +11,25 @@ from pl_qnn.simulators._light_cones import LightCones
 from pl_qnn.simulators._pauli_transfer import PauliTransfer
 from pl_qnn.simulators._statevector import StateVector
 
-# A new simulator is a folder and an entry here.
-SIMULATORS: tuple[Simulator, ...] = (
-    StateVector(),
-    PauliTransfer(),
-    LightCones(StateVector(), base=2),
-    LightCones(PauliTransfer(), base=4),
-)
-
 _Executor = TypeVar("_Executor", bound=Executor)
+
+
+@cache
+def simulators(single: bool = False) -> tuple[Simulator, ...]:
+    """All simulators. A new one is a folder and an entry here."""
+    return (
+        StateVector(single=single),
+        PauliTransfer(),
+        LightCones(StateVector(single=single), base=2),
+        LightCones(PauliTransfer(), base=4),
+    )
 
 
 def cheapest(executors: Sequence[_Executor], circuit: Circuit, demand: Demand) -> _Executor:
     """The executor with the least work among those that fit in memory. If none fits, it raises.
 
     One that has room for gradients comes first in any case. The costs are kept with the circuit, so
-    ``executors`` must be ``SIMULATORS`` or stand for them, with at most one more at the end.
+    ``executors`` must be ``simulators()`` or stand for them, with at most one more at the end.
     """
     demand = Demand(1 << (demand.n_rows - 1).bit_length(), *demand[1:])
     costs = circuit.derived((len(executors), demand), partial(_ranked, executors, demand=demand))

@@ -16,7 +16,7 @@ from pl_qnn.circuits import Circuit, Gate, Parameter
 from pl_qnn.dissipative import DissipativeNetwork, PlainCircuit
 from pl_qnn.execution import simulates
 from pl_qnn.noise import Noiseless
-from pl_qnn.simulators import SIMULATORS, Demand, cheapest
+from pl_qnn.simulators import Demand, cheapest, simulators
 from pl_qnn.states import name_qudits
 from pl_qnn.symbolic import Numbers
 from pl_qnn.tomography._labels import ket_of, parts_of, rotation_of
@@ -162,7 +162,7 @@ def _simulated(plain: PlainCircuit, settings: list[_Setting], runner: Runner) ->
     gates = [*turns[: 2 * n_inputs], *map(Gate.fixed, operations), *turns[2 * n_inputs :]]
     circuit = Circuit([*gates, *map(Gate.fixed, misreading)], plain.n_wires, [measurement])
     # The simulators for noise take channels and discarded wires, and any fit is narrow enough.
-    simulator = cheapest(SIMULATORS, circuit, Demand(len(settings), noisy=True))
+    simulator = cheapest(simulators(), circuit, Demand(len(settings), noisy=True))
     angles = np.array([setting.angles() for setting in settings], float)
     parts = [
         simulator.simulate(circuit, Numbers(angles[chunk], np.empty(0))).results

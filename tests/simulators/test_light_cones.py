@@ -10,7 +10,7 @@ from scipy.stats import unitary_group
 
 import pl_qnn as qnn
 from pl_qnn.circuits import Circuit, Gate, Parameter
-from pl_qnn.simulators import SIMULATORS
+from pl_qnn.simulators import simulators
 from pl_qnn.simulators._light_cones import _light_cones, _plan
 from pl_qnn.templates import DataReuploading
 
@@ -46,7 +46,7 @@ def random_circuit(rng, n_wires, n_gates, kinds):
 @pytest.mark.parametrize("noisy", [False, True])
 @given(seed=st.integers(0, 2**32), n_gates=st.integers(0, 24), apart=st.booleans())
 def test_cones_equal_the_whole_state(noisy, seed, n_gates, apart):
-    rng, (whole, cones) = np.random.default_rng(seed), SIMULATORS[noisy::2]
+    rng, (whole, cones) = np.random.default_rng(seed), simulators()[noisy::2]
     circuit = random_circuit(rng, 6 if noisy else 9, n_gates, GATES + 2 * CHANNELS * noisy)
     numbers = circuit.numbers(
         [rng.uniform(0.1, 0.9, 2 if p.by_row else ()) for g in circuit.gates for p in g.open], 2

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from autograd import builtins, make_vjp
+from numpy.typing import DTypeLike
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
@@ -14,7 +15,7 @@ from pennylane.math import Interface
 from pennylane.tape import QuantumScript
 
 from pl_qnn._checks import RandomState, check_random_state
-from pl_qnn.simulators._batch_device._execution import execute
+from pl_qnn.simulators._batch_device._execution import Options, execute
 from pl_qnn.simulators._batch_device._preprocess import (
     NAME,
     prepare_tape,
@@ -42,6 +43,8 @@ class BatchDevice(Device):
         PennyLane prefers that you give these to the QNode.
     seed : int, Generator, RandomState or "global", optional
         Fixes the shots. Only ``"global"`` draws a seed from NumPy's global generator.
+    c_dtype : {numpy.complex128, numpy.complex64}, default numpy.complex128
+        The precision of the state vectors; see :ref:`precision`. Results are doubles either way.
 
     Examples
     --------
@@ -59,10 +62,20 @@ class BatchDevice(Device):
     -2.318
     """
 
+    _single = False  # for a device that an earlier release pickled
+
     def __init__(
-        self, wires: Any = None, *, shots: Any = None, seed: RandomState | str = None
+        self,
+        wires: Any = None,
+        *,
+        shots: Any = None,
+        seed: RandomState | str = None,
+        c_dtype: DTypeLike = np.complex128,
     ) -> None:
         super().__init__(wires=wires, shots=shots)
+        self._single = np.dtype(np.complex64) == c_dtype
+        if not (self._single or np.dtype(np.complex128) == c_dtype):
+            raise TypeError(f"c_dtype must be np.complex128 or np.complex64; got {c_dtype!r}.")
         if isinstance(seed, str) and seed == "global":
             seed = int(np.random.randint(2**31))  # noqa: NPY002
         if not isinstance(seed, RandomState | np.integer):
@@ -75,6 +88,11 @@ class BatchDevice(Device):
     def name(self) -> str:
         """The name that ``qml.device`` knows."""
         return NAME
+
+    @property
+    def c_dtype(self) -> type[np.complexfloating]:
+        """The type of an amplitude."""
+        return np.complex64 if self._single else np.complex128
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
         """Whether the device differentiates the circuit itself, which it does without shots."""
@@ -117,7 +135,8 @@ class BatchDevice(Device):
         config = execution_config or ExecutionConfig()
         if not config.convert_to_numpy and config.gradient_method != "backprop":
             circuits = without_boxes(circuits)
-        return execute(circuits, self.wires, self._rng, self._count_sweep)
+        options = Options(self._single, self._count_sweep, self.tracker.active)
+        return execute(circuits, self.wires, self._rng, options)
 
     def compute_vjp(
         self, circuits: Sequence[Any], cotangents: Sequence[Any], execution_config: Any = None
@@ -127,7 +146,7 @@ class BatchDevice(Device):
         def product(tape: QuantumScript, cotangent: Any) -> tuple[np.ndarray, ...]:
             def results(parameters: Any) -> Any:
                 bound = tape.bind_new_parameters(list(parameters), tape.trainable_params)
-                (found,) = execute([bound], self.wires, self._rng, lambda: None)
+                (found,) = execute([bound], self.wires, self._rng, Options(self._single))
                 return builtins.tuple(found) if isinstance(found, tuple) else found
 
             start = tuple(1.0 * np.asarray(each) for each in tape.get_parameters())

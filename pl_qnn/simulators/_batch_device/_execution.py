@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from itertools import compress
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -30,12 +30,20 @@ _TAKE_BATCHES = {
 }
 
 
+class Options(NamedTuple):
+    """What a device asks of a run."""
+
+    single: bool  # the precision
+    on_sweep: Callable[[], None] = lambda: None  # it is called for each adjoint sweep
+    is_tracked: bool = False  # whether a compiled function must call it too
+
+
 @not_compiled
 @qml.QueuingManager.stop_recording()
 def execute(
-    tapes: Sequence[Any], wires: Any, rng: np.random.Generator, on_sweep: Callable[[], None]
+    tapes: Sequence[Any], wires: Any, rng: np.random.Generator, options: Options
 ) -> tuple[Any, ...]:
-    """The tapes' results, nested as PennyLane expects them. Each adjoint sweep is reported."""
+    """The tapes' results, nested as PennyLane expects them."""
     seen: dict[int, Any] = {}
     parsed_tapes = [read_tape(tape, seen) for tape in tapes]
     groups = defaultdict(list)
@@ -47,7 +55,7 @@ def execute(
         if wires and not wires.toset().issuperset(first.places):
             validate_device_wires(tapes[indices[0]], wires, name=NAME)
         merged = _merge([parsed_tapes[index] for index in indices]) if len(indices) > 1 else first
-        found = _run(merged, tapes[indices[0]], rng, on_sweep)
+        found = _run(merged, tapes[indices[0]], rng, options)
         for position, index in enumerate(indices):
             rows = position if size is None else slice(position * size, (position + 1) * size)
             is_whole = size is not None and len(indices) == 1
@@ -97,7 +105,7 @@ def _merge(parsed_tapes: Sequence[TapeCircuit]) -> TapeCircuit:
 
 
 def _run(
-    parsed: TapeCircuit, tape: QuantumScript, rng: np.random.Generator, on_sweep: Callable[[], None]
+    parsed: TapeCircuit, tape: QuantumScript, rng: np.random.Generator, options: Options
 ) -> Any:
     """The tape's results for the parsed's values, each with a first axis that counts the rows."""
     circuit, places, values, by_row = parsed
@@ -107,13 +115,15 @@ def _run(
     if tape.shots:
         arrays = [np.asarray(value) for value in qml.math.unwrap(values)]
         return TapeSimulation(
-            TapeProgram(circuit, by_row, (False,) * len(values), measurements, tape.shots), arrays
+            TapeProgram(circuit, by_row, (False,) * len(values), measurements, tape.shots),
+            arrays,
+            options.single,
         ).sampled(rng)
     plain = list(filter(_is_plain, measurements))
     if len(plain) == len(measurements):
-        results = _differentiable(parsed, plain, on_sweep)
+        results = _differentiable(parsed, plain, options)
     else:
-        *found, states = _differentiable(parsed, [*plain, qml.state()], on_sweep)
+        *found, states = _differentiable(parsed, [*plain, qml.state()], options)
         results = [
             found.pop(0) if _is_plain(each) else _from_states(each, states, parsed)
             for each in measurements
@@ -133,14 +143,14 @@ def _from_states(measurement: MeasurementProcess, states: Any, parsed: TapeCircu
 
 
 def _differentiable(
-    parsed: TapeCircuit, measurements: Sequence[Any], on_sweep: Callable[[], None]
+    parsed: TapeCircuit, measurements: Sequence[Any], options: Options
 ) -> list[Any]:
     """Exact results that the values' framework can differentiate, compile and map."""
     circuit, _, values, by_row = parsed
     tensors = list(filter(is_tensor, values))
     if not tensors:
         untrained = TapeProgram(circuit, by_row, (False,) * len(values), measurements)
-        return TapeSimulation(untrained, values).exact()
+        return TapeSimulation(untrained, values, options.single).exact()
     framework = qml.math.get_interface(*tensors)
     # Plain numbers that all rows share go around the framework, which might round them.
     is_passed = [flag or is_tensor(value) for value, flag in zip(values, by_row, strict=True)]
@@ -160,10 +170,10 @@ def _differentiable(
         return TapeProgram(circuit, fill(flags, falses), trained, measurements)
 
     def evaluate(arguments: Sequence[np.ndarray], flags: tuple[bool, ...]) -> Any:
-        simulation = TapeSimulation(program(flags), fill(arguments, constants))
+        simulation = TapeSimulation(program(flags), fill(arguments, constants), options.single)
 
         def pull_back(cotangents: Sequence[np.ndarray], wanted: Sequence[bool]) -> list[Any]:
-            on_sweep()
+            options.on_sweep()
             return list(compress(simulation.pull_back(cotangents, fill(wanted, falses)), is_passed))
 
         return simulation.exact(), pull_back

@@ -28,7 +28,7 @@ from pennylane.wires import Wires
 from pl_qnn._errors import on_rows
 from pl_qnn._memory import COMPLEX_BYTES, fits_in_memory, require_memory
 from pl_qnn.circuits import Circuit, Gate, Parameter, recent_circuits, structure_key
-from pl_qnn.simulators._choice import SIMULATORS, cheapest
+from pl_qnn.simulators._choice import cheapest, simulators
 from pl_qnn.simulators._executor import Demand, Outcome
 from pl_qnn.simulators._statevector import bytes_per_thread
 from pl_qnn.symbolic import Numbers
@@ -83,14 +83,14 @@ class TapeSimulation:
     Every result has a first axis that counts the rows, and there is one row if no value has any.
     """
 
-    def __init__(self, program: TapeProgram, values: Sequence[np.ndarray]) -> None:
+    def __init__(self, program: TapeProgram, values: Sequence[np.ndarray], single: bool) -> None:
         self._program, self._circuit = program, program.circuit
         self._n_rows = next(map(len, compress(values, program.by_row)), 1)
         if size := self._n_rows * program.numbers_per_row:  # real ones are held twice for a moment
             advice = "Measure fewer wires, or use a smaller batch."
             require_memory(COMPLEX_BYTES * size, f"Results of {size:,} numbers", advice)
         demand = Demand(self._n_rows, sampled=bool(program.shots))
-        self._simulator = cheapest(SIMULATORS, self._circuit, demand)
+        self._simulator = cheapest(simulators(single), self._circuit, demand)
         self._measurements, self._n_wires = program.measurements, self._circuit.n_wires
         if program.others and (wires := self._simulator.state_wires(self._circuit)) != range(
             self._n_wires

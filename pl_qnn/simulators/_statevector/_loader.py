@@ -4,13 +4,13 @@ from functools import cache
 from importlib import import_module, metadata
 from typing import Any
 
-_PACKAGE = "pl_qnn.simulators._statevector.kernels"
+from pl_qnn.simulators._statevector._blocks import Blocks
 
 
-def call_kernel(name: str, *arguments: Any) -> Any:
+def call_kernel(blocks: Blocks, name: str, *arguments: Any) -> Any:
     """Call a kernel, such as ``"sweeps.forward"``. The first call imports Numba."""
     try:
-        return _find(name)(*arguments)
+        return _find(blocks.kernels, name)(*arguments)
     except (MemoryError, OSError):
         raise
     except Exception as error:  # compiled kernels raise nothing, so it comes from building one
@@ -18,9 +18,9 @@ def call_kernel(name: str, *arguments: Any) -> Any:
 
 
 @cache
-def _find(name: str) -> Any:
+def _find(package: str, name: str) -> Any:
     module, function = name.split(".")
-    return getattr(import_module(f"{_PACKAGE}.{module}"), function)
+    return getattr(import_module(f"{package}.{module}"), function)
 
 
 def _advice(error: Exception) -> str:

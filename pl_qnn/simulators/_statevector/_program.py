@@ -7,10 +7,10 @@ import numpy as np
 from pennylane.operation import Operator
 
 from pl_qnn.circuits import Role, expand
+from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
 from pl_qnn.simulators._statevector._gate_tables import is_native
 from pl_qnn.simulators._statevector._sampler import Sampler
 from pl_qnn.simulators._statevector._simulator import BatchInputs, BatchSimulator, Gradient
-from pl_qnn.simulators._statevector._tables import from_blocks, to_blocks
 
 
 class Program:
@@ -29,6 +29,8 @@ class Program:
     n_wires : int
     ket_places : array of int, optional
         If initial kets lie on some wires only, the basis states that their amplitudes belong to.
+    blocks : Blocks, optional
+        The precision of the kets. All arguments and results are doubles in any case.
 
     Notes
     -----
@@ -44,8 +46,9 @@ class Program:
         observables: Sequence[Operator],
         n_wires: int,
         ket_places: np.ndarray | None = None,
+        blocks: Blocks = DOUBLE,
     ) -> None:
-        self._ket_places = ket_places
+        self._ket_places, self._blocks = ket_places, blocks
         self._operations, self._roles = list(operations), list(roles)
         self._observables, self._n_wires = list(observables), n_wires
         for op, role in zip(operations, roles, strict=True):
@@ -67,6 +70,7 @@ class Program:
             n_observables,
             self._n_wires,
             self._ket_places,
+            self._blocks,
         )
 
     @cached_property
@@ -157,7 +161,7 @@ class ProgramRun:
             self._last = last = simulator.forward(batch.take(rows))
             self.expectations[rows] = last.expectations
             if self.states is not None:
-                kets = from_blocks(last.kets, len(last.expectations))
+                kets = simulator.blocks.unpack(last.kets, len(last.expectations))
                 self.states[rows] = kets * simulator.phase_factors(last.inputs)
 
     def pull_back(
@@ -188,7 +192,7 @@ class ProgramRun:
             evolved = self._last if kept else simulator.forward(batch.take(rows))
             bras = np.zeros_like(evolved.kets) if initial else None
             if d_states is not None:
-                bras = to_blocks(
+                bras = simulator.blocks.pack(
                     d_states[rows] * simulator.phase_factors(evolved.inputs).conj() / 2
                 )
             gradients = simulator.backward(evolved, cotangent[rows], first_step, bras)

@@ -12,8 +12,12 @@ from pl_qnn.circuits import Setting, measurement_settings
 from pl_qnn.simulators._executor import draw_frequencies
 from pl_qnn.simulators._statevector._gate_tables import GateTables
 from pl_qnn.simulators._statevector._loader import call_kernel
-from pl_qnn.simulators._statevector._simulator import BatchInputs, BatchSimulator, Evolved
-from pl_qnn.simulators._statevector._tables import LANES, from_blocks, to_blocks
+from pl_qnn.simulators._statevector._simulator import (
+    BatchInputs,
+    BatchSimulator,
+    Evolved,
+    need_matrices,
+)
 from pl_qnn.simulators._statevector._threads import launch
 
 # From this many shots on, a derivative is drawn from the normal distribution with its exact mean
@@ -29,27 +33,31 @@ class Sampler:
     """
 
     def __init__(self, simulator: BatchSimulator, observables: Sequence[Operator]) -> None:
-        self._simulator = simulator
+        self._simulator, self._blocks = simulator, simulator.blocks
         self._settings = measurement_settings(observables)
         self.n_settings = len(self._settings)
         n_wires = simulator.n_wires
         self._rotators = [
-            BatchSimulator(setting.gates, ["fixed"] * len(setting.gates), [], 0, n_wires)
+            BatchSimulator(
+                setting.gates, ["fixed"] * len(setting.gates), [], 0, n_wires, None, self._blocks
+            )
             for setting in self._settings
         ]
         with qml.QueuingManager.stop_recording():
             gates = [op for setting in self._settings for op in [*setting.gates, qml.Barrier()]]
         self._rotations = GateTables(gates, ["fixed"] * len(gates), n_wires)
+        self._matrices = need_matrices(simulator.gates.tables, self._rotations.tables)
 
     def expectations(self, evolved: Evolved, shots: int, rng: np.random.Generator) -> np.ndarray:
         """The mean of ``shots`` outcomes in each setting: ``(n, n_observables)``."""
         n_samples = len(evolved.expectations)
         final = BatchInputs(
-            np.empty((n_samples, 0)), np.empty(0), from_blocks(evolved.kets, n_samples)
+            np.empty((n_samples, 0)), np.empty(0), self._blocks.unpack(evolved.kets, n_samples)
         )
         probabilities = np.empty((n_samples, self.n_settings, self._simulator.size))
         for index, rotator in enumerate(self._rotators):
-            probabilities[:, index] = abs(from_blocks(rotator.forward(final).kets, n_samples)) ** 2
+            kets = self._blocks.unpack(rotator.forward(final).kets, n_samples)
+            probabilities[:, index] = abs(kets) ** 2
         shares = draw_frequencies(probabilities, shots, rng)
         totals = np.zeros_like(evolved.expectations)
         for index, setting in enumerate(self._settings):
@@ -74,7 +82,8 @@ class Sampler:
         shifts = simulator.gates.shifts[simulator.gates.shifts[:, 1] >= first_column]
         means, variances = np.empty((2, len(cotangent), simulator.n_angles))
         launch(
-            partial(call_kernel, "shifts.shift"),
+            partial(call_kernel, self._blocks, "shifts.shift"),
+            self._matrices,
             simulator.gates.tables,
             self._rotations.tables,
             np.array(self._rotations.barriers[:-1], dtype=np.int64),
@@ -85,13 +94,16 @@ class Sampler:
             evolved.initial,
             evolved.kets,
             self._scores(cotangent),
-            rng.random((n_blocks, len(shifts), self.n_settings, 2, LANES, _drawn(shots))),
+            rng.random(
+                (n_blocks, len(shifts), self.n_settings, 2, self._blocks.lanes, _drawn(shots))
+            ),
             means,
             variances,
             n_blocks=n_blocks,
             flops=len(cotangent) * len(shifts) * simulator.forward_flops,
             work=(4 + self.n_settings, simulator.size),
             row=2 * simulator.n_angles,
+            blocks=self._blocks,
         )
         if _drawn(shots):
             return means
@@ -103,7 +115,7 @@ class Sampler:
         for index, setting in enumerate(self._settings):
             for outcomes, values in self._outcome_values(setting):
                 scores[:, index, outcomes] = np.einsum("nj,xj->nx", cotangent, values)
-        return to_blocks(scores.reshape(len(cotangent), -1))
+        return self._blocks.pack(scores.reshape(len(cotangent), -1))
 
     def _outcome_values(self, setting: Setting) -> Iterator[tuple[slice, np.ndarray]]:
         """Slices of the basis states, each with its values ``(outcomes, n_observables)``."""

@@ -9,26 +9,15 @@ from pennylane.operation import Operator
 
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES, require_memory
 from pl_qnn.circuits import Role, Term
+from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
 from pl_qnn.simulators._statevector._gate_tables import GateTables, is_unitary, lower_observables
 from pl_qnn.simulators._statevector._limits import bytes_per_thread, fit_threads, refusal_words
 from pl_qnn.simulators._statevector._loader import call_kernel
 from pl_qnn.simulators._statevector._table_steps import positions
-from pl_qnn.simulators._statevector._tables import (
-    DIAGONAL,
-    LANES,
-    MATRIX,
-    SUPPLIED,
-    count_blocks,
-    empty_blocks,
-    from_blocks,
-    to_blocks,
-)
+from pl_qnn.simulators._statevector._tables import DIAGONAL, MATRIX, SUPPLIED, Needed, Tables
 from pl_qnn.simulators._statevector._threads import count_threads, launch
 
-_forward = partial(call_kernel, "sweeps.forward")
-_backward = partial(call_kernel, "sweeps.backward")
-
-_NO_KETS = empty_blocks(0, 0)
+_MATRIX_KINDS = MATRIX, DIAGONAL, SUPPLIED
 _FLOPS_PER_VISIT = 10  # of an amplitude by a step, roughly
 _FLOPS_PER_TURN = 150  # reading an angle, its sine and its cosine take about as long as this
 
@@ -71,13 +60,20 @@ class Gradient:
         elif self.d_by_row is not None:
             self.d_by_row[rows] = gradients[:, : self.d_by_row.shape[1]]
         if len(self.d_shared):
-            call_kernel("sweeps.add_rows", gradients, self.d_shared)
+            call_kernel(DOUBLE, "sweeps.add_rows", gradients, self.d_shared)
 
 
 def kernel_array(array: np.ndarray) -> np.ndarray:
     """The one array type that kernels are compiled for; any other would compile them again."""
     array = np.asarray(array, dtype=float)
     return array if array.flags.carray else array.copy()  # contiguous, aligned and writeable
+
+
+def need_matrices(*tables: Tables) -> Needed:
+    """Whether the kernels need their code for matrices to run these tables."""
+    return (
+        True if any(np.isin(each.steps["kind"], _MATRIX_KINDS).any() for each in tables) else None
+    )
 
 
 class BatchSimulator:
@@ -91,64 +87,67 @@ class BatchSimulator:
         n_observables: int,
         n_wires: int,
         ket_places: np.ndarray | None = None,
+        blocks: Blocks = DOUBLE,
     ) -> None:
+        self.blocks, self._no_kets = blocks, blocks.empty(0, 0)
         require_memory(bytes_per_thread(n_wires), *refusal_words(n_wires))
         self.n_wires, self.size, self.n_observables = n_wires, 2**n_wires, n_observables
         self.gates = gates = GateTables(operations, roles, n_wires)
         self.observables = lower_observables(terms, n_wires)
+        self.matrices = need_matrices(gates.tables, self.observables)
         self.n_angles = gates.n_by_row + gates.n_shared
-        self._row = max(self.n_angles + len(gates.fixed_turns), n_observables)
+        self.row_size = max(self.n_angles + len(gates.fixed_turns), n_observables)
         shared_steps = gates.shifts[gates.shifts[:, 1] >= gates.n_by_row, 0]
         self.first_shared_step = int(shared_steps.min(initial=len(gates.tables.steps)))
-        self._n_parallel = {
-            step: gates.count_parallel(step) for step in (0, self.first_shared_step)
-        }
+        self.n_parallel = {step: gates.count_parallel(step) for step in (0, self.first_shared_step)}
         self._ket_places = slice(None) if ket_places is None else ket_places
         self.ket_size = self.size if ket_places is None else len(ket_places)
         steps = np.concatenate([gates.tables.steps, self.observables.steps])
         entries = (steps["stop"] - steps["start"]) * steps["n_visits"]
-        visits = np.where(np.isin(steps["kind"], (MATRIX, DIAGONAL, SUPPLIED)), entries, self.size)
+        visits = np.where(np.isin(steps["kind"], _MATRIX_KINDS), entries, self.size)
         self.forward_flops = _FLOPS_PER_VISIT * int(visits.sum())  # it decides how many threads run
 
     def chunks(
         self, n_samples: int, extra_bytes: int = 0, extra_kets: int = 0, *, threaded: bool = True
     ) -> Iterator[slice]:
         """Whole blocks of about ``CHUNK_BYTES`` in all; if ``threaded``, one per thread or more."""
-        per_sample = COMPLEX_BYTES * (self.size * (1 + extra_kets) + self._row) + extra_bytes
-        n_blocks = CHUNK_BYTES // (LANES * per_sample)
-        if n_blocks < count_blocks(n_samples):
-            n_threads = min(count_threads(), count_blocks(n_samples)) if threaded else 1
+        per_sample = COMPLEX_BYTES * (self.size * (1 + extra_kets) + self.row_size) + extra_bytes
+        n_blocks = CHUNK_BYTES // (self.blocks.lanes * per_sample)
+        if n_blocks < self.blocks.needed_for(n_samples):
+            n_threads = min(count_threads(), self.blocks.needed_for(n_samples)) if threaded else 1
             n_blocks = max(n_blocks, fit_threads(n_threads, self.n_wires, extra_kets))
-        step = LANES * max(n_blocks, 1)
+        step = self.blocks.lanes * max(n_blocks, 1)
         return (slice(start, min(start + step, n_samples)) for start in range(0, n_samples, step))
 
     def forward(self, batch: BatchInputs) -> Evolved:
         n_samples = len(batch.row_angles)
-        n_blocks = count_blocks(n_samples)
+        n_blocks = self.blocks.needed_for(n_samples)
         shared, is_angle = batch.shared_angles, self.gates.is_angle
         turns = np.exp(0.5j * shared)
         if self.gates.supplied:
             turns = np.where(is_angle[self.gates.n_by_row :], turns, shared)
         evolved = Evolved(
-            row_turns=empty_blocks(n_blocks, self.gates.n_by_row),
+            row_turns=self.blocks.empty(n_blocks, self.gates.n_by_row),
             common_turns=np.concatenate([turns, self.gates.fixed_turns]),
             initial=self._place(batch.initial, n_samples),
-            kets=empty_blocks(n_blocks, self.size),
+            kets=self.blocks.empty(n_blocks, self.size),
             expectations=np.empty((n_samples, self.n_observables)),
             inputs=batch,
         )
         launch(
-            _forward,
+            partial(call_kernel, self.blocks, "sweeps.forward"),
+            self.matrices,
             self.gates.tables,
             self.observables,
-            self._n_parallel[0] if batch.initial is None else 0,
+            self.n_parallel[0] if batch.initial is None else 0,
             kernel_array(batch.row_angles),
             is_angle,
             *evolved[:-1],
             n_blocks=n_blocks,
             flops=n_samples * (self.forward_flops + _FLOPS_PER_TURN * self.gates.n_by_row),
             work=(1, self.size),
-            row=self._row,
+            row=self.row_size,
+            blocks=self.blocks,
         )
         return evolved
 
@@ -165,24 +164,26 @@ class BatchSimulator:
         """
         gradients = np.empty((len(cotangent), self.n_angles))
         launch(
-            _backward,
+            partial(call_kernel, self.blocks, "sweeps.backward"),
+            self.matrices,
             self.gates.tables,
             self.observables,
             first_step,
-            self._n_parallel[first_step] if bras is None else 0,
-            self._n_parallel[0] if bras is None and evolved.inputs.initial is None else 0,
+            self.n_parallel[first_step] if bras is None else 0,
+            self.n_parallel[0] if bras is None and evolved.inputs.initial is None else 0,
             not self._can_undo(evolved.inputs),
             evolved.row_turns,
             evolved.common_turns,
             evolved.initial,
             evolved.kets,
             kernel_array(cotangent),
-            _NO_KETS if bras is None else bras,
+            self._no_kets if bras is None else bras,
             gradients,
             n_blocks=len(evolved.kets),
             flops=2 * len(cotangent) * self.forward_flops,
             work=(3, self.size),
-            row=self._row,
+            row=self.row_size,
+            blocks=self.blocks,
         )
         return gradients
 
@@ -194,7 +195,7 @@ class BatchSimulator:
 
     def initial_cotangent(self, bras: np.ndarray, n_samples: int) -> np.ndarray:
         """``dL/dRe + i dL/dIm`` of the initial kets, from what the adjoint sweep left."""
-        return 2 * from_blocks(bras, n_samples)[:, self._initial_positions]
+        return 2 * self.blocks.unpack(bras, n_samples)[:, self._initial_positions]
 
     def _can_undo(self, batch: BatchInputs) -> bool:
         """Whether every matrix is unitary."""
@@ -210,10 +211,10 @@ class BatchSimulator:
 
     def _place(self, initial: np.ndarray | None, n_samples: int) -> np.ndarray:
         if initial is None:
-            return _NO_KETS
+            return self._no_kets
         placed = np.zeros((len(initial), self.size), complex)
         placed[:, self._initial_positions] = initial
-        return to_blocks(np.broadcast_to(placed, (n_samples, self.size)))
+        return self.blocks.pack(np.broadcast_to(placed, (n_samples, self.size)))
 
     @cached_property
     def _initial_positions(self) -> np.ndarray:

@@ -1,34 +1,40 @@
 """The state-vector simulator as an executor."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pennylane.measurements import StateMP
 
+from pl_qnn._checks import warn_of_double
 from pl_qnn.circuits import Circuit, Lowering, lower
 from pl_qnn.simulators._executor import Cost, Demand, Outcome, Simulator
+from pl_qnn.simulators._statevector._blocks import DOUBLE, SINGLE, Blocks
 from pl_qnn.simulators._statevector._gate_tables import is_native
 from pl_qnn.simulators._statevector._limits import bytes_per_thread, refusal_words
 from pl_qnn.simulators._statevector._program import Program
-from pl_qnn.simulators._statevector._tables import LANES
 from pl_qnn.symbolic import Numbers
 
+_MAX_SINGLE_WIRES = 16
 _KETS_TO_MEASURE = 8  # copies of a final state that measuring it and its gradient make, roughly
 
 
 class StateVector(Simulator):
     """Kets of all wires. It is the default, and by far the fastest on small circuits."""
 
+    def __init__(self, *, single: bool = False) -> None:
+        self._single = single
+
     def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
         if demand.noisy:
             return None
         n_bytes = bytes_per_thread(circuit.n_wires)
-        work = max(demand.n_rows, LANES) * 2**circuit.n_wires * (1 + len(circuit.gates))
+        work = max(demand.n_rows, DOUBLE.lanes) * 2**circuit.n_wires * (1 + len(circuit.gates))
         return Cost(work, n_bytes, n_bytes, *refusal_words(circuit.n_wires))
 
     def simulate(self, circuit: Circuit, numbers: Numbers) -> Outcome:
-        lowering, program, with_state = circuit.derived("program", _compile)
+        lowering, program, with_state = self._compiled(circuit)
         run = program.run(*lowering.angles(numbers), lowering.kets(numbers), with_state=with_state)
         n_observables = len(circuit.observables)
 
@@ -50,7 +56,7 @@ class StateVector(Simulator):
         self, circuit: Circuit, numbers: Numbers, shots: np.ndarray | int, rng: np.random.Generator
     ) -> np.ndarray:
         """One run of the circuit serves all settings."""
-        lowering, program, _ = circuit.derived("program", _compile)
+        lowering, program, _ = self._compiled(circuit)
         arguments = *lowering.angles(numbers), lowering.kets(numbers)
         return program.sampled_expectations(*arguments, shots=int(shots), rng=rng)
 
@@ -64,7 +70,7 @@ class StateVector(Simulator):
         rng: np.random.Generator,
     ) -> Numbers | None:
         """The kernels shift all angles in one go, but no matrices."""
-        lowering, program, _ = circuit.derived("program", _compile)
+        lowering, program, _ = self._compiled(circuit)
         with_rows = with_inputs or lowering.trains_rows
         parameters = (each for gate in lowering.circuit.gates for each in gate.open)
         if any(each.shape and (with_rows or not each.by_row) for each in parameters):
@@ -76,11 +82,18 @@ class StateVector(Simulator):
         return lowering.pull_back(numbers, Numbers(*d_angles), None, with_inputs)
 
     def chunks(self, circuit: Circuit, n_rows: int, sampled: bool) -> Iterable[slice]:
-        _, program, with_state = circuit.derived("program", _compile)
+        _, program, with_state = self._compiled(circuit)
         if not with_state:
             return super().chunks(circuit, n_rows, sampled)
         # Which shots a seed gives depends on the chunks, so those must not depend on the threads.
         return program.simulator.chunks(n_rows, 0, _KETS_TO_MEASURE, threaded=not sampled)
+
+    def _compiled(self, circuit: Circuit) -> "_Compiled":
+        blocks = SINGLE if self._single else DOUBLE
+        if self._single and circuit.n_wires > _MAX_SINGLE_WIRES:
+            warn_of_double(f"its sums lose too many digits beyond {_MAX_SINGLE_WIRES} qubits")
+            blocks = DOUBLE
+        return circuit.derived(blocks, partial(_compile, blocks=blocks))
 
 
 class _Compiled(NamedTuple):
@@ -89,7 +102,7 @@ class _Compiled(NamedTuple):
     with_state: bool  # whether the readout ends in the state
 
 
-def _compile(circuit: Circuit) -> _Compiled:
+def _compile(circuit: Circuit, blocks: Blocks) -> _Compiled:
     with_state = any(type(each) is StateMP for each in circuit.readout)
     lowering = lower(circuit, phases=with_state)
     for op in lowering.operations:
@@ -101,5 +114,5 @@ def _compile(circuit: Circuit) -> _Compiled:
     places = lowering.ket_positions if lowering.ket else None
     gates = lowering.operations, lowering.roles
     return _Compiled(
-        lowering, Program(*gates, circuit.observables, circuit.n_wires, places), with_state
+        lowering, Program(*gates, circuit.observables, circuit.n_wires, places, blocks), with_state
     )

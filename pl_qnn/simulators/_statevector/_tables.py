@@ -6,13 +6,9 @@ position ``j`` to ``j ^ flip``, and ``Z`` negates it when ``j & sign`` has odd p
 last gate, positions are PennyLane's basis indices.
 """
 
-from ctypes import addressof, c_char
-from math import prod
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-
-LANES = 4  # samples in a block: one 256-bit register of doubles
 
 # Kinds of step. As a gate; and as a part of the observables.
 ONE_WIRE = 0  # rotations of one wire, fused into one SU(2); sums of X, Y and Z on one wire
@@ -23,6 +19,10 @@ MATRIX = 3  # a constant sparse matrix on a few wires, either way
 DIAGONAL = 4  # a diagonal MATRIX without its ones, which is applied in place
 SUPPLIED = 5  # a dense MATRIX whose entries are given at run time, from `column` on
 PAIR = 6  # rotations of two wires, both about X or both about Y
+
+# Whether a part of a kernel is needed. None is a type of its own to Numba, which then leaves that
+# part out when it compiles.
+Needed: TypeAlias = Literal[True] | None
 
 STEP = np.dtype(
     [
@@ -56,32 +56,3 @@ class Tables(NamedTuple):
     axes: np.ndarray
     entries: np.ndarray
     strides: np.ndarray
-
-
-def empty_blocks(*shape: int) -> np.ndarray:
-    """An array ``(*shape, 2, LANES)``: real then imaginary parts, a cache line to each number."""
-    padded = np.empty(2 * LANES * prod(shape) + 8)
-    address = addressof(c_char.from_buffer(padded.data))  # much faster than padded.ctypes
-    return np.ndarray((*shape, 2, LANES), float, padded, -address % 64)
-
-
-def count_blocks(n_samples: int) -> int:
-    """The blocks that hold ``n_samples``; the last may have idle lanes."""
-    return -(-n_samples // LANES)
-
-
-def to_blocks(rows: np.ndarray) -> np.ndarray:
-    """Complex ``(n, d)`` as ``(n_blocks, d, 2, LANES)``. Idle lanes hold zeros."""
-    blocks = empty_blocks(count_blocks(len(rows)), rows.shape[1])
-    blocks[-1] = 0
-    for lane in range(LANES):
-        part = rows[lane::LANES]
-        blocks[: len(part), :, 0, lane] = part.real
-        blocks[: len(part), :, 1, lane] = part.imag
-    return blocks
-
-
-def from_blocks(blocks: np.ndarray, n_samples: int) -> np.ndarray:
-    """The inverse of :func:`to_blocks`."""
-    pairs = blocks.transpose(0, 3, 1, 2).copy()  # block, lane, amplitude, part
-    return pairs.view(complex).reshape(-1, blocks.shape[1])[:n_samples]

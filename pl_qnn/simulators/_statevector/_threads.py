@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
 from pl_qnn.simulators._statevector._loader import call_kernel
-from pl_qnn.simulators._statevector._tables import empty_blocks
 
 _FLOPS_PER_THREAD = 1_000_000  # waking a thread takes about as long as this many operations
 _PADDING = 5  # kets an exact multiple of 4 kB apart would contend for the same cache sets
@@ -30,6 +30,17 @@ def count_threads() -> int:
     return min(int(limit), _count_cores()) if limit.isdecimal() and int(limit) else _count_cores()
 
 
+def count_repaid(n_blocks: int, flops: int) -> int:
+    """The number of threads that this much work repays, which is at least one."""
+    repaid = min(n_blocks, flops // _FLOPS_PER_THREAD)
+    return 1 if repaid < 2 else min(count_threads(), repaid)
+
+
+def work_shape(number: int, length: int) -> tuple[int, int]:
+    """The shape of a thread's workspace for this many kets of this length."""
+    return number, max(length, _LEAST_WORK) + _PADDING
+
+
 def launch(
     kernel: Callable[..., None],
     *arguments: Any,
@@ -37,6 +48,7 @@ def launch(
     flops: int,
     work: tuple[int, int],
     row: int,
+    blocks: Blocks = DOUBLE,
 ) -> None:
     """Call ``kernel(progress, work, row, *arguments)`` on as many threads as ``flops`` repay.
 
@@ -47,10 +59,9 @@ def launch(
     allocate = _reused_workspace if work[0] * work[1] + row <= _REUSED_AMPLITUDES else _workspace
 
     def task() -> None:
-        kernel(progress, *allocate(get_ident(), work, row), *arguments)
+        kernel(progress, *allocate(blocks, get_ident(), work, row), *arguments)
 
-    repaid = min(n_blocks, flops // _FLOPS_PER_THREAD)
-    if repaid < 2 or (n_helpers := min(count_threads(), repaid) - 1) < 1:
+    if not (n_helpers := count_repaid(n_blocks, flops) - 1):
         return task()
     returned: SimpleQueue[None] = SimpleQueue()
     offer = [task] * n_helpers
@@ -58,12 +69,14 @@ def launch(
         _inbox(helper).put((offer, returned))
     task()
     offer.clear()  # or a helper that gets no core would keep the arrays of every launch alive
-    while not call_kernel("_progress.all_done_soon", progress, n_blocks):
+    while not call_kernel(DOUBLE, "_progress.all_done_soon", progress, n_blocks):
         returned.get()
 
 
-def _workspace(thread: int, work: tuple[int, int], row: int) -> tuple[np.ndarray, np.ndarray]:
-    return empty_blocks(work[0], max(work[1], _LEAST_WORK) + _PADDING), empty_blocks(row)
+def _workspace(
+    blocks: Blocks, thread: int, work: tuple[int, int], row: int
+) -> tuple[np.ndarray, np.ndarray]:
+    return blocks.empty(*work_shape(*work)), blocks.empty(row)
 
 
 _reused_workspace = lru_cache(maxsize=128)(_workspace)

@@ -345,7 +345,12 @@ def test_a_used_device_can_be_copied_and_pickled():
         (lambda: qml.RX(np.empty(0), 0), {}, ValueError, r"one size, of at least 1; got \[0\]"),
         (lambda: [qml.RX(np.ones(n), 0) for n in (2, 3)], {}, ValueError, r"got \[2, 3\]"),
         (lambda: qml.RX(np.ones((2, 3)), 0), {}, ValueError, r"RX takes .* shape \(\), or a batch"),
-        (lambda: [qml.H(wire) for wire in range(40)], {}, TooLargeError, "40 qubits would need"),
+        (
+            lambda: [qml.CRX(1, [w, w - 1]) for w in range(39, 0, -1)],
+            {},
+            TooLargeError,
+            "40 qubits",
+        ),
     ],
 )
 def test_refusals_name_the_cause(fault, options, error, message):

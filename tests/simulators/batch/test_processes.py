@@ -17,8 +17,8 @@ import pytest
 
 import pl_qnn as qnn
 from pl_qnn.simulators._statevector import _limits, _loader, _threads
+from pl_qnn.simulators._statevector._blocks import DOUBLE
 from pl_qnn.simulators._statevector._program import Program
-from pl_qnn.simulators._statevector._tables import LANES
 
 
 def step(seed=0):
@@ -98,7 +98,7 @@ def test_a_helper_that_never_wakes_keeps_no_array_alive(monkeypatch):
 def test_wide_circuits_get_as_many_threads_as_fit_in_memory(monkeypatch, gigabytes, n_threads):
     monkeypatch.setattr(_limits, "memory_limit", lambda: int(gigabytes * 1e9))
     simulator = Program([], [], [qml.Z(0)], 20).simulator  # 0.34 GB a thread
-    assert next(simulator.chunks(100)) == slice(0, n_threads * LANES)
+    assert next(simulator.chunks(100)) == slice(0, n_threads * DOUBLE.lanes)
 
 
 def test_joblib_s_workers_keep_to_their_share(monkeypatch):
@@ -222,7 +222,7 @@ def test_kernels_work_without_numba_s_private_options(tmp_path):
 @pytest.mark.parametrize("missing", ["numba.extending", "llvmlite"])
 def test_a_numba_that_cannot_build_the_kernels_is_named(monkeypatch, missing):
     monkeypatch.setattr(_loader, "_find", _loader._find.__wrapped__)
-    for name in [name for name in sys.modules if name.startswith(f"{_loader._PACKAGE}.")]:
+    for name in [name for name in sys.modules if name.startswith(f"{DOUBLE.kernels}.")]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, missing, None)
     layer = qnn.QuantumLayer(1, 1, random_state=0)

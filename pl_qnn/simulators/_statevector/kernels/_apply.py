@@ -18,11 +18,13 @@ from pl_qnn.simulators._statevector._tables import (
     PAULI,
     SUPPLIED,
     Z_WORDS,
+    Needed,
     Tables,
 )
-from pl_qnn.simulators._statevector.kernels._compile import helper
-from pl_qnn.simulators._statevector.kernels._integers import trailing_zeros
-from pl_qnn.simulators._statevector.kernels._kets import (
+
+from ._compile import helper
+from ._integers import trailing_zeros
+from ._kets import (
     add_entry_product,
     clear,
     copy,
@@ -31,7 +33,8 @@ from pl_qnn.simulators._statevector.kernels._kets import (
     pauli_overlap,
     rescale,
 )
-from pl_qnn.simulators._statevector.kernels._lanes import (
+from ._lanes import (
+    IS_SINGLE,
     Lanes,
     absolute,
     add_product,
@@ -46,19 +49,20 @@ from pl_qnn.simulators._statevector.kernels._lanes import (
     splat,
     store,
 )
-from pl_qnn.simulators._statevector.kernels._one_wire import apply_one_wire, undo_one_wire
-from pl_qnn.simulators._statevector.kernels._pairs import apply_pair, undo_pair
-from pl_qnn.simulators._statevector.kernels._turns import Turns, read_turn
-from pl_qnn.simulators._statevector.kernels._z_words import apply_z_words, undo_z_words
+from ._one_wire import apply_one_wire, undo_one_wire
+from ._pairs import apply_pair, undo_pair
+from ._turns import Turns, read_turn
+from ._z_words import apply_z_words, undo_z_words
 
-_LEAST_OWED = 2.0**-200  # one more pair may then take LEAST**2, and no product overflows
+# One more pair may then take LEAST**2, and no product overflows.
+_LEAST_OWED = 2.0**-32 if IS_SINGLE else 2.0**-200
 
 
 @helper
 def _apply_pauli(step: Any, turn: Lanes, ket: np.ndarray) -> None:
     """``ket = cos(t / 2) ket - i sin(t / 2) P ket``."""
     flip, sign = step.flip, step.sign
-    cosine, factor = real(turn), -1j * step.factor * imag(turn)
+    cosine, factor = real(turn), -1j * (step.factor * imag(turn))
     if flip == 0:
         for j in range(len(ket)):
             store(ket, j, (cosine + pauli_element(j, sign, factor)) * load(ket, j))
@@ -122,7 +126,12 @@ def _note_entries(
 
 @helper
 def apply_steps(
-    tables: Tables, steps: np.ndarray, turns: Turns, ket: np.ndarray, scratch: np.ndarray
+    matrices: Needed,
+    tables: Tables,
+    steps: np.ndarray,
+    turns: Turns,
+    ket: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """Apply some steps of the circuit to ``ket``, in place."""
     owed, owes = splat(1.0), False
@@ -144,19 +153,18 @@ def apply_steps(
             apply_one_wire(tables, step, turns, ket)
         elif step.kind == PAULI:
             _apply_pauli(step, read_turn(turns, step.column), ket)
-        else:
+        elif matrices is not None:
             _apply_matrix(tables, step, np.bool_(False), turns, ket, scratch)
     if owes:
         rescale(ket, owed)
 
 
 @helper
-def undo_step(
+def undo_rotations(
     tables: Tables,
     index: int,
     in_product: bool,
     only_look: bool,
-    ket_is_undone: bool,
     turns: Turns,
     owed: Lanes,
     ket: np.ndarray,
@@ -181,15 +189,29 @@ def undo_step(
         owed = splat(1.0)
     elif step.kind == ONE_WIRE:
         undo_one_wire(tables, index, in_product, only_look, turns, weight, ket, bra, gradient)
-    elif step.kind == PAULI:
+    else:
         store(gradient, step.column, scale(weight, imag(pauli_overlap(step, bra, ket))))
         turn = conj(read_turn(turns, step.column))
         _apply_pauli(step, turn, ket)
         _apply_pauli(step, turn, bra)
-    else:
-        if not ket_is_undone:
-            _apply_matrix(tables, step, np.bool_(True), turns, ket, scratch)
-        if step.kind == SUPPLIED:
-            _note_entries(tables, step, weight, ket, bra, gradient)
-        _apply_matrix(tables, step, np.bool_(True), turns, bra, scratch)
     return owed
+
+
+@helper
+def undo_matrix(
+    tables: Tables,
+    step: Any,
+    ket_is_undone: bool,
+    turns: Turns,
+    owed: Lanes,
+    ket: np.ndarray,
+    bra: np.ndarray,
+    scratch: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """Note the derivatives by a matrix's entries, and carry both kets back through it."""
+    if not ket_is_undone:
+        _apply_matrix(tables, step, np.bool_(True), turns, ket, scratch)
+    if step.kind == SUPPLIED:
+        _note_entries(tables, step, real(scale(owed, owed)), ket, bra, gradient)
+    _apply_matrix(tables, step, np.bool_(True), turns, bra, scratch)

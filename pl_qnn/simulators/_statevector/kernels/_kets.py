@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.simulators._statevector._tables import Tables
-from pl_qnn.simulators._statevector.kernels._compile import helper
-from pl_qnn.simulators._statevector.kernels._integers import parity, trailing_zeros
-from pl_qnn.simulators._statevector.kernels._lanes import (
+
+from ._compile import helper
+from ._integers import parity, trailing_zeros
+from ._lanes import (
     Lanes,
     add_product,
     conj,

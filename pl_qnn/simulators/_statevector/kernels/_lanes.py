@@ -12,28 +12,34 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from pl_qnn.simulators._statevector._tables import LANES
+from . import BLOCKS
 
 Lanes: TypeAlias = Any  # for annotations: such values exist in compiled code only
 _Parts: TypeAlias = tuple[Any, Any]  # real and imaginary vectors
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+LANES, IS_SINGLE, _REAL = BLOCKS.lanes, BLOCKS.real is np.float32, np.finfo(BLOCKS.real)
+_VECTOR = ir.VectorType(ir.FloatType() if IS_SINGLE else ir.DoubleType(), LANES)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
-_ZERO = ir.Constant(_VECTOR, [0.0] * LANES)
+_ZERO = ir.Constant(_VECTOR, None)
 _PARTS = ir.IntType(64)(0), ir.IntType(64)(1)
-_BITS = ir.VectorType(ir.IntType(64), LANES)
-_MAGNITUDE, _EXPONENT = 2**63 - 1, 2**63 - 2**52  # bits of a double
+_FIRST_LANE = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)  # as a shuffle's mask
+_BITS = ir.VectorType(ir.IntType(_REAL.bits), LANES)
+_SIGN = 2 ** (_REAL.bits - 1)
+_MAGNITUDE, _EXPONENT = _SIGN - 1, _SIGN - 2**_REAL.nmant  # masks for the bits of a real number
+_ALIGNMENT = _REAL.bits // 8
+_PLAIN = types.float32 if IS_SINGLE else types.float64
 
-LEAST = 2.0**-80  # far below the rounding error of an amplitude
+LEAST = 2.0**-26 if IS_SINGLE else 2.0**-80  # below the rounding error of an amplitude
 
 
 class LanesType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="pl_qnn.Lanes")
+        super().__init__(name=f"pl_qnn.Lanes{LANES}")
 
 
 _lanes = LanesType()
@@ -54,12 +60,11 @@ def _split(context: Any, builder: Any, kind: Any, value: Any) -> _Parts:
     """The two vectors of a value; a plain number is repeated in every lane."""
     if kind == _lanes:
         return builder.extract_value(value, 0), builder.extract_value(value, 1)
-    number = context.cast(builder, value, kind, types.complex128)
+    number = context.cast(builder, value, kind, types.complex64 if IS_SINGLE else types.complex128)
     parts = [_ZERO, _ZERO]
     for part in range(2 if isinstance(kind, types.Complex) else 1):
-        scalar = builder.extract_value(number, part)
-        for lane in range(LANES):
-            parts[part] = builder.insert_element(parts[part], scalar, ir.IntType(32)(lane))
+        first = builder.insert_element(_ZERO, builder.extract_value(number, part), _PARTS[0])
+        parts[part] = builder.shuffle_vector(first, first, _FIRST_LANE)
     return parts[0], parts[1]
 
 
@@ -72,7 +77,7 @@ def _subtract(builder: Any, a: _Parts, b: _Parts) -> _Parts:
 
 
 def _fused(builder: Any, a: Any, b: Any, total: Any) -> Any:
-    name, kind = f"llvm.fmuladd.v{LANES}f64", ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    name, kind = f"llvm.fmuladd.v{LANES}f{_REAL.bits}", ir.FunctionType(_VECTOR, [_VECTOR] * 3)
     function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
     return builder.call(function, [a, b, total])
 
@@ -184,7 +189,7 @@ def read_lane(typing: Any, value: Any, lane: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(builder.extract_value(values[0], 0), values[1])
 
-    return types.float64(_lanes, types.int64), lower
+    return _PLAIN(_lanes, types.int64), lower
 
 
 @intrinsic
@@ -195,7 +200,7 @@ def with_lane(typing: Any, value: Any, lane: Any, number: Any) -> Any:
         re = builder.insert_element(builder.extract_value(values[0], 0), values[2], values[1])
         return _join(builder, (re, _ZERO))
 
-    return _lanes(_lanes, types.int64, types.float64), lower
+    return _lanes(_lanes, types.int64, _PLAIN), lower
 
 
 @intrinsic
@@ -223,7 +228,9 @@ def load(typing: Any, array: Any, j: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         re, im = (_address(context, builder, signature, values, part) for part in _PARTS)
-        return _join(builder, (builder.load(re, align=8), builder.load(im, align=8)))
+        return _join(
+            builder, (builder.load(re, align=_ALIGNMENT), builder.load(im, align=_ALIGNMENT))
+        )
 
     return _lanes(array, types.int64), lower
 
@@ -235,7 +242,9 @@ def store(typing: Any, array: Any, j: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vectors = _split(context, builder, signature.args[2], values[2])
         for vector, part in zip(vectors, _PARTS, strict=True):
-            builder.store(vector, _address(context, builder, signature, values, part), align=8)
+            builder.store(
+                vector, _address(context, builder, signature, values, part), align=_ALIGNMENT
+            )
 
     return types.void(array, types.int64, value), lower
 
@@ -246,7 +255,7 @@ def load_part(typing: Any, array: Any, j: Any, part: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values, values[2])
-        return _join(builder, (builder.load(address, align=8), _ZERO))
+        return _join(builder, (builder.load(address, align=_ALIGNMENT), _ZERO))
 
     return _lanes(array, types.int64, types.int64), lower
 
@@ -257,6 +266,8 @@ def store_part(typing: Any, array: Any, j: Any, part: Any, value: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         re, _ = _split(context, builder, signature.args[3], values[3])
-        builder.store(re, _address(context, builder, signature, values, values[2]), align=8)
+        builder.store(
+            re, _address(context, builder, signature, values, values[2]), align=_ALIGNMENT
+        )
 
     return types.void(array, types.int64, types.int64, value), lower

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.simulators._statevector._tables import ONE_WIRE, PAULI, Z_WORDS, Tables
-from pl_qnn.simulators._statevector.kernels._compile import helper
-from pl_qnn.simulators._statevector.kernels._kets import (
+from pl_qnn.simulators._statevector._tables import ONE_WIRE, PAULI, Z_WORDS, Needed, Tables
+
+from ._compile import helper
+from ._kets import (
     add_matrix_product,
     clear,
     overlap,
@@ -14,7 +15,7 @@ from pl_qnn.simulators._statevector.kernels._kets import (
     pauli_element,
     pauli_overlap,
 )
-from pl_qnn.simulators._statevector.kernels._lanes import (
+from ._lanes import (
     conj,
     imag,
     load,
@@ -23,28 +24,27 @@ from pl_qnn.simulators._statevector.kernels._lanes import (
     splat,
     store,
 )
-from pl_qnn.simulators._statevector.kernels._z_words import add_z_words, measure_z_words
+from ._z_words import add_z_words, measure_z_words
 
 
 @helper
-def measure(tables: Tables, ket: np.ndarray, scratch: np.ndarray, values: np.ndarray) -> None:
+def measure(
+    matrices: Needed, tables: Tables, ket: np.ndarray, scratch: np.ndarray, values: np.ndarray
+) -> None:
     """``values[j] = <ket|H_j|ket>``."""
     clear(values)
     for index in range(len(tables.steps)):
         step = tables.steps[index]
         if step.kind == ONE_WIRE:
             _measure_one_wire(step, tables.axes[step.start : step.stop], ket, values)
-            continue
-        if step.kind == Z_WORDS:
+        elif step.kind == Z_WORDS:
             measure_z_words(tables, step, ket, scratch, values)
-            continue
-        if step.kind == PAULI:
-            value = pauli_overlap(step, ket, ket)
-        else:
+        elif step.kind == PAULI:
+            store(values, step.column, load(values, step.column) + pauli_overlap(step, ket, ket))
+        elif matrices is not None:
             clear(scratch[: len(ket)])
             add_matrix_product(tables, step, splat(1.0), ket, scratch)
-            value = overlap(scratch, ket)
-        store(values, step.column, load(values, step.column) + value)
+            store(values, step.column, load(values, step.column) + overlap(scratch, ket))
 
 
 @helper
@@ -66,7 +66,12 @@ def _measure_one_wire(step: Any, axes: np.ndarray, ket: np.ndarray, values: np.n
 
 @helper
 def add_weighted(
-    tables: Tables, weights: np.ndarray, ket: np.ndarray, scratch: np.ndarray, out: np.ndarray
+    matrices: Needed,
+    tables: Tables,
+    weights: np.ndarray,
+    ket: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """``out += sum_j weights[j] H_j ket``."""
     for index in range(len(tables.steps)):
@@ -80,7 +85,7 @@ def add_weighted(
             for j in range(len(ket)):
                 term = pauli_element(j, sign, factor) * load(ket, j)
                 store(out, j ^ flip, load(out, j ^ flip) + term)
-        else:
+        elif matrices is not None:
             add_matrix_product(tables, step, load(weights, step.column), ket, out)
 
 

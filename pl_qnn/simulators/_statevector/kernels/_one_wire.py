@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.simulators._statevector._tables import Tables
-from pl_qnn.simulators._statevector.kernels._compile import helper
-from pl_qnn.simulators._statevector.kernels._integers import trailing_zeros
-from pl_qnn.simulators._statevector.kernels._kets import generator, inverse_times, pair, times
-from pl_qnn.simulators._statevector.kernels._lanes import (
+
+from ._compile import helper
+from ._integers import trailing_zeros
+from ._kets import generator, inverse_times, pair, times
+from ._lanes import (
     Lanes,
     add_product,
     conj,
@@ -20,7 +21,7 @@ from pl_qnn.simulators._statevector.kernels._lanes import (
     splat,
     store,
 )
-from pl_qnn.simulators._statevector.kernels._turns import Turns, read_turn
+from ._turns import Turns, read_turn
 
 
 @helper

@@ -16,9 +16,10 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.simulators._statevector._tables import Tables
-from pl_qnn.simulators._statevector.kernels._compile import helper
-from pl_qnn.simulators._statevector.kernels._integers import trailing_zeros
-from pl_qnn.simulators._statevector.kernels._lanes import (
+
+from ._compile import helper
+from ._integers import trailing_zeros
+from ._lanes import (
     Lanes,
     add_scaled,
     imag,
@@ -31,7 +32,7 @@ from pl_qnn.simulators._statevector.kernels._lanes import (
     store,
     store_part,
 )
-from pl_qnn.simulators._statevector.kernels._turns import Turns, read_turn
+from ._turns import Turns, read_turn
 
 _Square = tuple[Lanes, Lanes, Lanes, Lanes]  # real numbers, where the wires are 00, 10, 01 and 11
 _Corners = tuple[int, int, int, int]  # the positions of their amplitudes

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pl_qnn.simulators._statevector.kernels._compile import helper, kernel
-from pl_qnn.simulators._statevector.kernels._integers import fetch_and_add
+from ._compile import helper, kernel
+from ._integers import fetch_and_add
 
 _CLAIMED, _FINISHED = 0, 1
 _POLLS = 30_000  # about 0.1 ms

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pl_qnn.simulators._statevector._tables import LANES
-from pl_qnn.simulators._statevector.kernels._compile import helper
-from pl_qnn.simulators._statevector.kernels._lanes import (
+from ._compile import helper
+from ._lanes import (
+    IS_SINGLE,
+    LANES,
     Lanes,
     absolute,
     add_scaled,
@@ -15,23 +16,29 @@ from pl_qnn.simulators._statevector.kernels._lanes import (
     imag,
     join,
     load,
-    read_lane,
     real,
     scale,
     splat,
     store,
     times_i,
 )
+from ._rows import read_rows, row_of
 
 # The Taylor series of cos(r) + i sin(r) / r in r**2, highest power first. Up to pi / 4, the terms
 # that are left out are below 3e-18.
 _SERIES = tuple(
     (-1) ** k * complex(1 / factorial(2 * k), 1 / factorial(2 * k + 1)) for k in range(8, -1, -1)
 )
-# pi / 2 in three parts (Cody and Waite). The first two have 33 bits, so their multiples are exact.
-_RIGHT_ANGLE = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
-_LARGEST_ANGLE = 2.0**20  # which keeps those multiples below 2**20
-_ROUNDER = 1.5 * 2.0**52  # a double of this size has no fraction
+# pi / 2 in three parts (Cody and Waite). The first two are so short that their multiples are exact,
+# up to the largest angle. A number as large as the rounder has no fraction.
+if IS_SINGLE:
+    _RIGHT_ANGLE = (1.5703125, 4.837512969970703e-4, 7.549789954891882e-8)
+    _LARGEST_ANGLE = 16.0  # rounding a larger angle to single precision would cost over 1e-6
+    _ROUNDER = 1.5 * 2.0**23
+else:
+    _RIGHT_ANGLE = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+    _LARGEST_ANGLE = 2.0**20
+    _ROUNDER = 1.5 * 2.0**52
 
 
 class Turns(NamedTuple):
@@ -64,8 +71,9 @@ def _exp_i(x: Lanes) -> Lanes:
 
 
 @helper
-def angles_to_turns(numbers: np.ndarray, is_angle: np.ndarray) -> None:
-    """Replace each angle by its turn."""
+def read_turns(rows: np.ndarray, is_angle: np.ndarray, block: int, numbers: np.ndarray) -> None:
+    """Fill ``numbers`` from a block's rows, with each angle replaced by its turn."""
+    read_rows(rows, block, numbers)
     for column in range(len(numbers)):
         if not is_angle[column]:
             continue
@@ -74,6 +82,6 @@ def angles_to_turns(numbers: np.ndarray, is_angle: np.ndarray) -> None:
         if all_below(absolute(angles), _LARGEST_ANGLE):
             continue
         for lane in range(LANES):
-            angle = read_lane(angles, lane)
+            angle = rows[row_of(rows, block, lane), column]
             if abs(angle) >= _LARGEST_ANGLE:
                 numbers[column, 0, lane], numbers[column, 1, lane] = cos(angle / 2), sin(angle / 2)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from pl_qnn.simulators._statevector._tables import Tables
-from pl_qnn.simulators._statevector.kernels._compile import helper
-from pl_qnn.simulators._statevector.kernels._integers import trailing_zeros
-from pl_qnn.simulators._statevector.kernels._lanes import (
+
+from ._compile import helper
+from ._integers import trailing_zeros
+from ._lanes import (
     Lanes,
     add_scaled,
     conj,
@@ -23,7 +24,7 @@ from pl_qnn.simulators._statevector.kernels._lanes import (
     store,
     store_part,
 )
-from pl_qnn.simulators._statevector.kernels._turns import Turns, read_turn
+from ._turns import Turns, read_turn
 
 
 @helper

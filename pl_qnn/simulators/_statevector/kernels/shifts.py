@@ -8,11 +8,13 @@ measures, so covariances between observables are accounted for.
 
 import numpy as np
 
-from pl_qnn.simulators._statevector._tables import LANES, Tables
-from pl_qnn.simulators._statevector.kernels._apply import apply_steps
-from pl_qnn.simulators._statevector.kernels._compile import helper, kernel
-from pl_qnn.simulators._statevector.kernels._kets import clear, copy
-from pl_qnn.simulators._statevector.kernels._lanes import (
+from pl_qnn.simulators._statevector._tables import Needed, Tables
+
+from ._apply import apply_steps
+from ._compile import helper, kernel
+from ._kets import clear, copy
+from ._lanes import (
+    LANES,
     Lanes,
     conj,
     load,
@@ -21,9 +23,10 @@ from pl_qnn.simulators._statevector.kernels._lanes import (
     splat,
     store,
 )
-from pl_qnn.simulators._statevector.kernels._progress import claim, finish_and_claim
-from pl_qnn.simulators._statevector.kernels._turns import Turns
-from pl_qnn.simulators._statevector.kernels.sweeps import start, write_rows
+from ._progress import claim, finish_and_claim
+from ._rows import write_rows
+from ._turns import Turns
+from .sweeps import start
 
 
 @helper
@@ -75,6 +78,7 @@ def shift(
     progress: np.ndarray,
     work: np.ndarray,
     row: np.ndarray,
+    matrices: Needed,
     gates: Tables,
     rotations: Tables,  # the diagonalising gates of all settings
     bounds: np.ndarray,  # setting s has the steps bounds[s]:bounds[s + 1] of them
@@ -101,22 +105,23 @@ def shift(
         for s in range(n_settings):
             ket = measured[s, :size]
             copy(kets[block], ket)
-            apply_steps(rotations, rotations.steps[bounds[s] : bounds[s + 1]], fixed, ket, scratch)
+            steps = rotations.steps[bounds[s] : bounds[s + 1]]
+            apply_steps(matrices, rotations, steps, fixed, ket, scratch)
         clear(row)
         start(initial, block, before)
         done = 0
         for index in range(len(shifts)):
             step, column = shifts[index, 0], shifts[index, 1]
-            apply_steps(gates, gates.steps[done:step], turns, before, scratch)
+            apply_steps(matrices, gates, gates.steps[done:step], turns, before, scratch)
             done = step
             copy(before, tangent)
             shifted = Turns(turns.by_row, common_turns, column)
-            apply_steps(gates, gates.steps[step:], shifted, tangent, scratch)
+            apply_steps(matrices, gates, gates.steps[step:], shifted, tangent, scratch)
             mean, variance = splat(0.0), splat(0.0)
             for s in range(n_settings):
                 copy(tangent, rotated)
                 steps = rotations.steps[bounds[s] : bounds[s + 1]]
-                apply_steps(rotations, steps, fixed, rotated, scratch)
+                apply_steps(matrices, rotations, steps, fixed, rotated, scratch)
                 ket, score = measured[s, :size], scores[block, s * size : (s + 1) * size]
                 for which in range(2):
                     side, draws = 1.0 - 2.0 * which, uniforms[block, index, s, which]

@@ -7,40 +7,17 @@ not depend on who took which. An empty array means "not wanted".
 
 import numpy as np
 
-from pl_qnn.simulators._statevector._tables import LANES, MATRIX, SUPPLIED, Tables
-from pl_qnn.simulators._statevector.kernels._apply import apply_steps, undo_step
-from pl_qnn.simulators._statevector.kernels._compile import helper, kernel
-from pl_qnn.simulators._statevector.kernels._kets import clear, copy, rescale
-from pl_qnn.simulators._statevector.kernels._lanes import load, read_lane, splat, store, with_lane
-from pl_qnn.simulators._statevector.kernels._measure import add_weighted, measure
-from pl_qnn.simulators._statevector.kernels._one_wire import prepare_product
-from pl_qnn.simulators._statevector.kernels._progress import claim, finish_and_claim
-from pl_qnn.simulators._statevector.kernels._turns import Turns, angles_to_turns
+from pl_qnn.simulators._statevector._tables import MATRIX, SUPPLIED, Needed, Tables
 
-
-@helper
-def _row_of(rows: np.ndarray, block: int, lane: int) -> np.uint64:
-    """Idle lanes share the last row. An unsigned index spares Numba its test for a negative one."""
-    return np.uint64(min(block * LANES + lane, len(rows) - 1))
-
-
-@helper
-def read_rows(rows: np.ndarray, block: int, out: np.ndarray) -> None:
-    """A block's rows of real ``(n, k)`` into the lanes of ``out[:k]``."""
-    for column in range(rows.shape[1]):
-        value = splat(0.0)
-        for lane in range(LANES):
-            value = with_lane(value, lane, rows[_row_of(rows, block, lane), np.uint64(column)])
-        store(out, column, value)
-
-
-@helper
-def write_rows(values: np.ndarray, block: int, rows: np.ndarray) -> None:
-    """The inverse of :func:`read_rows`."""
-    for column in range(rows.shape[1]):
-        value = load(values, column)
-        for lane in range(LANES - 1, -1, -1):  # so that the last row's own lane is written last
-            rows[_row_of(rows, block, lane), np.uint64(column)] = read_lane(value, lane)
+from ._apply import apply_steps, undo_matrix, undo_rotations
+from ._compile import helper, kernel
+from ._kets import clear, copy, rescale
+from ._lanes import splat, store
+from ._measure import add_weighted, measure
+from ._one_wire import prepare_product
+from ._progress import claim, finish_and_claim
+from ._rows import read_rows, write_rows
+from ._turns import Turns, read_turns
 
 
 @helper
@@ -58,6 +35,7 @@ def forward(
     progress: np.ndarray,
     work: np.ndarray,
     row: np.ndarray,
+    matrices: Needed,
     gates: Tables,
     observables: Tables,
     n_product: int,  # leading steps that make a product state of |0>
@@ -74,15 +52,14 @@ def forward(
     block = claim(progress)
     while block < len(kets):
         ket, turns = kets[block], Turns(row_turns[block], common_turns, np.int64(-1))
-        read_rows(row_angles, block, turns.by_row)
-        angles_to_turns(turns.by_row, is_angle)
+        read_turns(row_angles, is_angle, block, turns.by_row)
         if n_product and len(ket) == 1 << n_product:  # the product state fills the whole ket
             store(ket, 0, 1.0)
         else:
             start(initial, block, ket)
         prepare_product(gates, gates.steps[:n_product], turns, ket)
-        apply_steps(gates, gates.steps[n_product:], turns, ket, scratch)
-        measure(observables, ket, scratch, values)
+        apply_steps(matrices, gates, gates.steps[n_product:], turns, ket, scratch)
+        measure(matrices, observables, ket, scratch, values)
         write_rows(values, block, expectations)
         block = finish_and_claim(progress)
 
@@ -92,6 +69,7 @@ def backward(
     progress: np.ndarray,
     work: np.ndarray,
     row: np.ndarray,
+    matrices: Needed,
     gates: Tables,
     observables: Tables,
     first_step: int,  # where the sweep may stop
@@ -117,22 +95,24 @@ def backward(
         else:
             clear(bra)
         read_rows(cotangent, block, row)
-        add_weighted(observables, row, ket, scratch, bra)
+        add_weighted(matrices, observables, row, ket, scratch, bra)
         clear(row)
         turns = Turns(row_turns[block], common_turns, np.int64(-1))
         owed = splat(1.0)
         for index in range(len(gates.steps) - 1, first_step - 1, -1):
-            kind = gates.steps[index].kind
-            again = replay and MATRIX <= kind <= SUPPLIED
-            if again:  # the adjoint would not undo this matrix, so find the earlier ket anew
-                start(initial, block, ket)
-                apply_steps(gates, gates.steps[:index], turns, ket, scratch)
-                rescale(bra, owed)
-                owed = splat(1.0)
-            in_product, only_look = index < n_product, index < first_step + n_parallel
-            owed = undo_step(
-                gates, index, in_product, only_look, again, turns, owed, ket, bra, scratch, row
-            )
+            step = gates.steps[index]
+            if not MATRIX <= step.kind <= SUPPLIED:
+                in_product, only_look = index < n_product, index < first_step + n_parallel
+                owed = undo_rotations(
+                    gates, index, in_product, only_look, turns, owed, ket, bra, scratch, row
+                )
+            elif matrices is not None:
+                if replay:  # the adjoint would not undo this matrix, so find the earlier ket anew
+                    start(initial, block, ket)
+                    apply_steps(matrices, gates, gates.steps[:index], turns, ket, scratch)
+                    rescale(bra, owed)
+                    owed = splat(1.0)
+                undo_matrix(gates, step, replay, turns, owed, ket, bra, scratch, row)
         write_rows(row, block, gradients)
         if len(bras):
             rescale(bra, owed)
