@@ -12,9 +12,12 @@ from sklearn.model_selection import train_test_split
 
 from pl_qnn._checks import check_integer
 from pl_qnn.dissipative import DissipativeNetwork
-from pl_qnn.estimators import DissipativeClassifier, QDNNClassifier
+from pl_qnn.estimators import ChannelLearner, DissipativeClassifier, QDNNClassifier
 from pl_qnn.states import random_states, random_unitary
+from pl_qnn.tomography import Counts
 from pl_qnn.training import StopReason, train
+
+_CNOT_ERROR = 0.04
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     print("\n3. A QDNN with no classical layer classifies scikit-learn's handwritten digits")
     print("   (its first run on a machine also compiles the simulator)", flush=True)
     _classify(QDNNClassifier(architecture="quantum", random_state=seed), load_digits(), seed)
+    _characterise_a_cnot(seed)
     return 0
 
 
@@ -50,6 +54,25 @@ def _learn_a_gate(rng: np.random.Generator) -> None:
     drawing = qml.draw(qnode, show_matrices=False, max_length=200)(unseen[0])
     encoding = sys.stdout.encoding or "utf-8"  # a pipe on Windows has no box characters
     print(drawing.encode(encoding, errors="replace").decode(encoding))
+
+
+def _noisy_cnot(wires: list[int]) -> None:
+    qml.CNOT(wires)
+    qml.DepolarizingChannel(_CNOT_ERROR, wires[1])
+
+
+def _characterise_a_cnot(seed: int) -> None:
+    print("\n4. A noisy CNOT is characterised from its measurement counts alone")
+    counts = Counts.measure(_noisy_cnot, 2, shots=4000, random_state=seed)
+    began = time.perf_counter()
+    learner, cnot = ChannelLearner(random_state=seed).fit(counts), qml.CNOT([0, 1])
+    seconds = time.perf_counter() - began
+    print(f"   fitted {counts.outcomes.sum():,} shots of {len(counts)} settings in {seconds:.2f} s")
+    low, high = learner.interval(lambda net: net.process_fidelity(cnot), n_resamples=20)
+    print(
+        f"   process fidelity: {learner.model_.process_fidelity(cnot):.3f}, with a 95% interval "
+        f"from {low:.3f} to {high:.3f}; the truth is {1 - _CNOT_ERROR:.3f}"
+    )
 
 
 def _classify(classifier: Any, table: Any, seed: int) -> None:

@@ -111,7 +111,8 @@ class Starts:
         training, held_out = hold_out(self.table, _HELD_OUT, self.rng)
         model = wide = maximise(self.random(self._wide_rank), design, training, self.progress)
         rank, best = ceil(design.input_size / design.output_size), 0
-        models, logarithms = [], []
+        models: list[KrausModel] = []
+        logarithms = []
         while len(models) <= best + _PATIENCE:
             start = wide if rank <= wide.rank else model
             start = KrausModel.near(start.kraus(), rank, self.rng)

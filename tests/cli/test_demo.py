@@ -16,6 +16,8 @@ def test_the_demo_learns_checks_draws_and_classifies(capsys):
     wine, digits = map(float, re.findall(r"accuracy on \d+ rows: (\S+)", text))
     assert wine >= 0.94
     assert digits >= 0.9
+    low, high = map(float, re.search(r"interval from (\S+) to (\S+);", text).groups())
+    assert 0.94 < low <= 0.96 <= high < 0.98
 
 
 def test_a_bad_argument_gets_a_message_and_no_traceback(capsys):

@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 import pennylane as qml
 import pytest
+from support.manual import run_examples
 
 import pl_qnn as qnn
 
@@ -12,7 +13,7 @@ library = pytest.importorskip("qiskit_experiments.library")
 pytestmark = [pytest.mark.plugins, pytest.mark.filterwarnings("ignore::DeprecationWarning")]
 
 from qiskit import QuantumCircuit  # noqa: E402
-from qiskit.quantum_info import Choi, Kraus, Operator, process_fidelity  # noqa: E402
+from qiskit.quantum_info import Operator, process_fidelity  # noqa: E402
 from qiskit_aer import AerSimulator  # noqa: E402
 from qiskit_aer.noise import NoiseModel, ReadoutError  # noqa: E402
 from qiskit_experiments.library.tomography import basis  # noqa: E402
@@ -92,11 +93,13 @@ def test_another_experiment_is_refused():
         qnn.Counts.from_qiskit(library.ProcessTomography(CIRCUIT))
 
 
-def test_the_way_to_qiskit_and_back():
-    net = qnn.DissipativeNetwork([2, 2], random_state=0)
-    channel = Kraus([Operator(k).reverse_qargs().data for k in net.kraus()])
-    assert process_fidelity(channel, Operator(CIRCUIT)) == pytest.approx(net.process_fidelity(GATE))
-    assert net.process_fidelity(Choi(channel)) == pytest.approx(1)
+def test_the_manuals_way_to_qiskit_and_back():
+    names = run_examples("counts.rst", qnn=qnn)
+    net, channel = names["net"], names["channel"]
+    assert names["fidelity"] > 0.99
+    assert process_fidelity(channel, Operator(names["circuit"])) == pytest.approx(names["fidelity"])
+    assert np.trace(channel.data) == pytest.approx(4)
+    np.testing.assert_allclose(names["again"].choi(), net.choi(), atol=1e-9)
 
 
 def test_a_chip_is_measured_in_one_job_with_its_readout():
