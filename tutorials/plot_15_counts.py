@@ -15,6 +15,9 @@ calibrated away.
 # Our simulated chip follows each CNOT with an unwanted ZZ rotation and some decay. It also reads 4%
 # of its ones as zeros. For your own chip, pass its device in place of this one, or read its counts
 # with :meth:`Counts.read_csv <pl_qnn.Counts.read_csv>`.
+import textwrap
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pennylane as qml
@@ -75,10 +78,13 @@ truth = qnn.DissipativeNetwork.from_kraus([np.kron(a, b) @ rotated for a in deca
 print(f"The truth:        {truth.process_fidelity(cnot):.3f}")
 
 # %%
-# Without the readout errors, the fit blames the gate for them.
+# Without the readout errors, the fit blames the gate for them. Here it also notices that
+# something is amiss, and warns.
 bare = qnn.Counts(counts.preparations, counts.bases, counts.outcomes)
-blamed = qnn.ChannelLearner(random_state=0).fit(bare).model_
+with warnings.catch_warnings(record=True) as caught:
+    blamed = qnn.ChannelLearner(random_state=0).fit(bare).model_
 print(f"Ignoring readout: {blamed.process_fidelity(cnot):.3f}")
+print(textwrap.fill(str(caught[0].message), 80))
 
 # %%
 # What is wrong with the gate

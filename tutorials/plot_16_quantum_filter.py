@@ -62,38 +62,34 @@ class QuantumFilter(torch.nn.Module):
 # %%
 # Training
 # --------
-# A linear layer turns the channels into ten scores. We train once with the filter left at its
-# random start, and once with it.
+# A linear layer turns the 64 numbers into ten scores. We compare the trained filter with one that
+# keeps its random start, and with no filter at all.
 
 
-def train(trains_filter):
+def accuracy_with(image_filter):
     torch.manual_seed(0)
-    quantum = QuantumFilter().requires_grad_(trains_filter)
-    network = torch.nn.Sequential(quantum, torch.nn.Flatten(), torch.nn.Linear(4 * 4 * 4, 10))
+    network = torch.nn.Sequential(image_filter, torch.nn.Flatten(), torch.nn.Linear(64, 10))
     optimizer = torch.optim.Adam(network.parameters(), lr=0.03)
-    accuracies = []
-    for _ in range(10):
+    for _ in range(20):
         for rows in torch.randperm(len(X_train)).split(64):
             optimizer.zero_grad()
             torch.nn.functional.cross_entropy(network(X_train[rows]), y_train[rows]).backward()
             optimizer.step()
-        with torch.no_grad():
-            accuracies.append((network(X_test).argmax(dim=1) == y_test).double().mean().item())
-    return quantum, accuracies
+    with torch.no_grad():
+        return (network(X_test).argmax(dim=1) == y_test).double().mean()
 
 
-_, fixed = train(trains_filter=False)
-began = time.perf_counter()
-quantum, trained = train(trains_filter=True)
-seconds = time.perf_counter() - began
-print(f"Ten epochs of {16 * len(X_train):,} circuits each took {seconds:.1f} s.")
-print(f"Held-out accuracy: {fixed[-1]:.3f} with the random filter, {trained[-1]:.3f} trained")
+print(f"No filter:      {accuracy_with(torch.nn.Identity()):.3f}")
+print(f"Random filter:  {accuracy_with(QuantumFilter().requires_grad_(False)):.3f}")
+quantum, began = QuantumFilter(), time.perf_counter()
+print(f"Trained filter: {accuracy_with(quantum):.3f}")
+print(f"20 epochs of {16 * len(X_train):,} patches took {time.perf_counter() - began:.1f} s.")
 
 # %%
 # The result
 # ----------
-# These are the four channels of the trained filter for three held-out digits. They show no quantum
-# advantage: a linear model of the pixels scores about as well on this data.
+# Training helps the filter, but these small digits need none, so there is no quantum advantage
+# here. The picture shows the four channels of the trained filter for three held-out digits.
 with torch.no_grad():
     channels = quantum(X_test[:3])
 
