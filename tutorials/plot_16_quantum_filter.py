@@ -42,7 +42,7 @@ plt.show()
 
 
 def encoder(pixels, wires):
-    qml.AngleEmbedding(torch.pi * pixels, wires, rotation="Y")
+    qml.AngleEmbedding(pixels, wires, rotation="Y")
 
 
 class QuantumFilter(torch.nn.Module):

@@ -112,7 +112,7 @@ def plot_transfer_matrix(matrix: Any, target: Any = None, *, ax: "Axes | None" =
             )
         shown, limit, meaning = shown - ideal, 1e-6, "Difference from the target"
     limit = max(limit, np.abs(shown).max())
-    ax = axes(ax, (5.6, 4.6))
+    ax = axes(ax, (6.2, 4.6))
     image = ax.imshow(shown, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
     for axis, size in zip((ax.yaxis, ax.xaxis), shown.shape, strict=True):
         words = ["".join(word) for word in product("IXYZ", repeat=size.bit_length() // 2)]
