@@ -38,6 +38,7 @@ strip_signature_backslash = True  # keeps the last underscore of model_
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "tutorials",
+    "subsection_order": [f"../tutorials/{group}" for group in ("classical", "quantum", "devices")],
     "within_subsection_order": "_order.by_number",
     "capture_repr": (),
     "remove_config_comments": True,
