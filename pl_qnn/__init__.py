@@ -16,6 +16,7 @@ from pl_qnn.estimators import (
     QDNNRegressor,
 )
 from pl_qnn.frameworks import to_autograd, to_jax, to_torch
+from pl_qnn.plotting import draw
 from pl_qnn.qdnn import QDNN, Dense, FunctionLayer, QuantumLayer
 from pl_qnn.states import fidelity, random_states, random_unitary
 from pl_qnn.storage import load, save
@@ -63,6 +64,7 @@ __all__ = [
     "TrainingResult",
     "__version__",
     "datasets",
+    "draw",
     "fidelity",
     "load",
     "plotting",

@@ -13,6 +13,7 @@ from pl_qnn.circuits._circuit import (
     recent_circuits,
     symbolic_gate,
 )
+from pl_qnn.circuits._deferral import defer, deferred, with_outcomes_as_wires
 from pl_qnn.circuits._differences import corrected_by_differences, derivative
 from pl_qnn.circuits._gate import (
     Gate,

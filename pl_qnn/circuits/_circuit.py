@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
-from pennylane.measurements import MeasurementProcess
+from pennylane.measurements import MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
 from pl_qnn._memory import COMPLEX_BYTES
@@ -94,6 +94,11 @@ class Circuit:
     def observables(self) -> list[Operator]:
         """Those whose expectations the readout takes."""
         return [each.obs for each in self.readout if each.obs is not None]
+
+    @cached_property
+    def probability_wires(self) -> list[int]:
+        """The wires whose probabilities the readout takes, if it does."""
+        return [wire for each in self.readout if type(each) is ProbabilityMP for wire in each.wires]
 
     @cached_property
     def settings(self) -> list[Setting]:

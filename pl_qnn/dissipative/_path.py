@@ -66,6 +66,14 @@ class Path(Described):
                 operations = prepare(kets[0], inputs) + operations
             return to_openqasm(operations, layout.n_wires, outputs, version)
 
+    @qml.QueuingManager.stop_recording()
+    def _circuit_to_draw(self) -> qml.tape.QuantumScript:
+        """The perceptrons on fresh wires, so that each wire is one qubit of the network."""
+        layout, _, outputs = self._lay_out("fresh")
+        operations = list(layout.operations(self._network._parameters))
+        gates = [op for op in operations if op.name != "Identity"]
+        return qml.tape.QuantumScript(gates, [qml.probs(wires=outputs)])
+
     def _lay_out(self, reset: str, noisy: bool = False) -> tuple[WireLayout, list[int], list[int]]:
         layout = WireLayout(self._network._architecture, self._network._perceptrons, reset, noisy)
         inputs = layout.take(self._network._architecture.widths[0])

@@ -16,12 +16,13 @@ _PARAMETERS = """architecture : {"hybrid", "quantum"}, default "hybrid"
     n_qubits : int, optional
         The width of each quantum layer. By default it is 4 or more, by the number of samples and
         of classes or targets. With an ``encoder`` it is one per feature, and at most 10.
+        A Qiskit circuit brings its own number.
     n_layers : int, default 1
         The number of quantum layers.
     depth : int, optional
         The depth of each layer's ansatz. By default it is 1, or 2 if an ``encoder`` gets only bits.
         Under ``"quantum"`` it counts re-uploading blocks, and by default follows from the data.
-    encoder : function or template, optional
+    encoder : function, template or Qiskit circuit, optional
         The first quantum layer's encoder, as in :class:`QuantumLayer`. It gets the scaled features
         themselves: no classical layer comes before it.
     ansatz, weight_shape

@@ -23,13 +23,16 @@ from pl_qnn.estimators._tabular import Tabular
 from pl_qnn.qdnn import (
     QDNN,
     Feedforward,
+    GateList,
+    QiskitCircuit,
     QuantumLayer,
+    as_function,
     describe_function,
-    describe_observable,
+    describe_observables,
     needs_probe,
     probe_role,
     restore_function,
-    restore_observable,
+    restore_observables,
 )
 from pl_qnn.templates import DataReuploading, QDNNEncoder
 from pl_qnn.tracing import check_function, effect
@@ -47,8 +50,8 @@ class QDNNEstimator(Tabular):
     n_qubits: int | None = None
     n_layers: int = 1
     depth: int | None = None
-    encoder: Callable[..., Any] | None = None
-    ansatz: Callable[..., Any] | None = None
+    encoder: Callable[..., Any] | QiskitCircuit | None = None
+    ansatz: Callable[..., Any] | QiskitCircuit | None = None
     weight_shape: int | Sequence[int] | None = None
     observables: Any = None
     model: Any = None
@@ -67,6 +70,11 @@ class QDNNEstimator(Tabular):
         is_replaced = self.ansatz is not None or (self.encoder is not None and index == 0)
         return self.architecture == "quantum" and self.model is None and not is_replaced
 
+    def _qiskit_circuit(self, role: str) -> GateList | None:
+        """The encoder or the ansatz, if it is a Qiskit circuit. That has sizes of its own."""
+        function = as_function(role, getattr(self, role))
+        return function if isinstance(function, GateList) else None
+
     def _fit_encoding(self, data: Data) -> None:
         self._choices["architecture"] = check_option("architecture", self.architecture, self._rules)
         self._encoding = None
@@ -82,6 +90,8 @@ class QDNNEstimator(Tabular):
 
     def _default_width(self, data: Data) -> int:
         n_scores = data.targets.shape[1]
+        if circuit := self._qiskit_circuit("encoder") or self._qiskit_circuit("ansatz"):
+            return circuit.n_wires
         if self.encoder is not None:
             return min(data.inputs.shape[1], _MAX_ENCODER_WIDTH)
         if self.architecture == "hybrid":
@@ -112,7 +122,7 @@ class QDNNEstimator(Tabular):
 
     def _encoded_layer(self, data: Data, index: int, n_inputs: int, **rest: Any) -> QuantumLayer:
         """A quantum layer that is an encoder followed by an ansatz."""
-        if self.weight_shape is None:
+        if self.weight_shape is None and not self._qiskit_circuit("ansatz"):
             # At depth 1 no one-qubit expectation depends on the first bit of a basis state alone.
             is_basis = self.encoder is not None and np.isin(data.inputs, (0, 1)).all()
             default = 2 if is_basis and self.ansatz is None else _hybrid.DEPTH
@@ -165,10 +175,10 @@ class QDNNEstimator(Tabular):
         return self._rule.penalty(self.model_, data, self.alpha_, estimate, self._n_samples)
 
     def _own_encoder(self) -> Callable[[np.ndarray], Any] | None:
-        encoder, n_wires = (
-            self.encoder,
-            self.n_qubits or min(self.n_features_in_, _MAX_ENCODER_WIDTH),
-        )
+        encoder = as_function("encoder", self.encoder)
+        n_wires = self.n_qubits or min(self.n_features_in_, _MAX_ENCODER_WIDTH)
+        if isinstance(encoder, GateList):
+            n_wires = encoder.n_wires
         if self.model is not None:
             first = self.model.layers[0] if isinstance(self.model, QDNN) else self.model
             is_own = isinstance(first, QuantumLayer) and first._encoder not in (None, QDNNEncoder)
@@ -193,6 +203,8 @@ class QDNNEstimator(Tabular):
                 unused["weight_shape"] = "depth shapes the re-uploading circuit"
             elif self.weight_shape is not None and not self._reuploads(last):
                 unused |= {} if same(self.depth, 1) else {"depth": "weight_shape is given"}
+            elif self._qiskit_circuit("ansatz"):
+                unused["depth"] = "the ansatz is a Qiskit circuit"
         if not has_penalty and self.alpha:
             unused["alpha"] = "the model has no weights on its inputs to penalise"
         return unused
@@ -228,7 +240,7 @@ class QDNNEstimator(Tabular):
     def _describe(self) -> dict[str, Any]:
         description = super()._describe()
         description["parameters"] = _with_circuits(
-            description["parameters"], describe_function, describe_observable
+            description["parameters"], describe_function, describe_observables
         )
         return description
 
@@ -236,7 +248,7 @@ class QDNNEstimator(Tabular):
     def _restore(
         cls, parameters: dict[str, Any], fitted: dict[str, Any], changed: Any = ()
     ) -> Self:
-        parameters = _with_circuits(parameters, restore_function, restore_observable)
+        parameters = _with_circuits(parameters, restore_function, restore_observables)
         if "model_" in fitted:  # format 1 had neither
             fitted = {"alpha_": parameters["alpha"], "_encoding": None} | fitted
         return super()._restore(parameters, fitted, changed)
@@ -254,11 +266,10 @@ def _check_model(model: Any, n_features: int, n_scores: int) -> QDNN:
 
 
 def _with_circuits(
-    parameters: dict[str, Any], function: Callable[..., Any], observable: Callable[..., Any]
+    parameters: dict[str, Any], function: Callable[..., Any], observables: Callable[..., Any]
 ) -> dict[str, Any]:
     """The parameters, with those that hold PennyLane objects converted to or from plain data."""
     converted = {role: function(parameters[role]) for role in ("encoder", "ansatz")}
-    if isinstance(parameters["observables"], list | tuple):
-        with suppress(TypeError, ValueError):  # bad ones stay as they are, for fit to refuse
-            converted["observables"] = [observable(each) for each in parameters["observables"]]
+    with suppress(TypeError, ValueError):  # bad ones stay as they are, for fit to refuse
+        converted["observables"] = observables(parameters["observables"])
     return parameters | converted

@@ -128,7 +128,7 @@ class _Lightning(Executor):
         self._runner = runner
 
     def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
-        if demand.noisy or circuit.n_wires < _LIGHTNING_FROM_WIRES:
+        if demand.noisy or circuit.probability_wires or circuit.n_wires < _LIGHTNING_FROM_WIRES:
             return None
         cost = _on_the_device(self._runner, unitary=True).cost(circuit, demand)
         return cost and cost._replace(work=_LIGHTNING_SLOWNESS * cost.work // 2)

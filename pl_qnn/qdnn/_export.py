@@ -12,6 +12,7 @@ from pl_qnn.circuits import to_openqasm
 from pl_qnn.qdnn._feedforward import Feedforward
 from pl_qnn.qdnn._layer_chain import LayerChain
 from pl_qnn.symbolic import Numbers
+from pl_qnn.tracing import Chain
 
 _PAULIS = {"X": qml.X, "Y": qml.Y, "Z": qml.Z}
 
@@ -20,27 +21,28 @@ def layer_to_openqasm(
     chain: LayerChain, row: ArrayLike, weights: np.ndarray, basis: str | None, version: int
 ) -> str:
     """The gates for one row, and then a measurement of every qubit in ``basis``."""
-    n_qubits, row = chain.readout.n_wires, _check_row(row, chain.functions[0].n_inputs or 0)
+    n_qubits, row = chain.readout.n_wires, check_row(row, chain.functions[0].n_inputs or 0)
     basis = _check_basis(basis, n_qubits)
     with qml.QueuingManager.stop_recording():
-        (group,) = chain.groups(Numbers(row[None], weights.ravel()))
+        paulis = [_PAULIS[letter](wire) for wire, letter in enumerate(basis)]
+        in_basis = Chain(chain.pieces, n_qubits, [qml.expval(pauli) for pauli in paulis])
+        (group,) = in_basis.groups(Numbers(row[None], weights.ravel()))
         gates = group.circuit.bind(group.numbers.by_row[0], group.numbers.shared)
-        for wire, letter in enumerate(basis):
-            gates += _PAULIS[letter](wire).diagonalizing_gates()
-        return to_openqasm(gates, n_qubits, range(n_qubits), version)
+        gates += [gate for pauli in paulis for gate in pauli.diagonalizing_gates()]
+        return to_openqasm(gates, group.circuit.n_wires, range(n_qubits), version)
 
 
 def stack_to_openqasm(
     layers: Sequence[Any], row: ArrayLike, layer: int | None, basis: str | None, version: int
 ) -> str:
     """The circuit of one quantum layer, on what the layers before it make of the row."""
-    index, row = _choose_layer(layer, layers), _check_row(row, layers[0].n_inputs)
+    index, row = choose_layer(layer, layers), check_row(row, layers[0].n_inputs)
     for earlier in layers[:index]:
         row = earlier(row)
     return layers[index].to_openqasm(row, basis=basis, version=version)
 
 
-def _check_row(row: ArrayLike, n_inputs: int) -> np.ndarray:
+def check_row(row: ArrayLike, n_inputs: int) -> np.ndarray:
     """Return one row of inputs, which may have come as a batch of one."""
     array = check_array("row", row, real=True)
     if array.shape not in ((n_inputs,), (1, n_inputs)):
@@ -48,11 +50,11 @@ def _check_row(row: ArrayLike, n_inputs: int) -> np.ndarray:
     return array.reshape(n_inputs)
 
 
-def _choose_layer(layer: int | None, layers: Sequence[Feedforward]) -> int:
+def choose_layer(layer: int | None, layers: Sequence[Feedforward]) -> int:
     """The index, from 0, of the quantum layer that the user means."""
     quantum = [index for index, each in enumerate(layers) if hasattr(each, "to_openqasm")]
     if not quantum:
-        raise ValueError("This QDNN has no quantum layer, so there is no circuit to export.")
+        raise ValueError("This QDNN has no quantum layer, so it has no circuit.")
     if layer is None and len(quantum) == 1:
         return quantum[0]
     if layer is not None:

@@ -5,10 +5,11 @@ from contextlib import suppress
 from functools import cached_property
 from math import prod
 
+import numpy as np
 from pennylane.measurements import MeasurementProcess
 
-from pl_qnn.circuits import Circuit
-from pl_qnn.storage import probe_numbers, probe_rows
+from pl_qnn.circuits import Circuit, defer
+from pl_qnn.storage import attempt, probe_numbers, probe_rows
 from pl_qnn.symbolic import Numbers
 from pl_qnn.tracing import NOTHING, OUTSIDE_DOMAIN, Chain, Piece, QuantumFunction, Tracer
 
@@ -36,6 +37,27 @@ class LayerChain(Chain):
         super().__init__(pieces, functions[0].n_wires, readout)
 
     @cached_property
+    def n_wires(self) -> int:
+        """The layer's qubits, and the spare wires that its measurements take on made-up numbers."""
+        n_qubits = self.readout.n_wires
+        if all(function.is_template for function in self.functions):
+            return n_qubits
+
+        def count(row: np.ndarray) -> int:
+            operations = [op for each in self.functions for op in each.operations(row, weights)]
+            return defer(operations, n_qubits, self.readout.readout).n_wires
+
+        rows, weights = self.made_up
+        counts = [attempt(count, row) for row in rows[::3]]
+        return max((int(each.real) for each in counts if each is not None), default=n_qubits)
+
+    @property
+    def made_up(self) -> Numbers:
+        """A few rows of inputs, and weights, that are nothing special."""
+        n_inputs, shape = self.functions[0].n_inputs, self.functions[-1].weight_shape
+        return Numbers(probe_rows(n_inputs or 0), probe_numbers(prod(shape or ())))
+
+    @cached_property
     def typical_circuit(self) -> Circuit | None:
         """A circuit by which to judge the layer's cost before any real row has reached it.
 
@@ -44,8 +66,7 @@ class LayerChain(Chain):
         """
         if self.readout.n_wires <= _NARROW:
             return self.readout
-        n_inputs, shape = self.functions[0].n_inputs, self.functions[-1].weight_shape
-        arguments = Numbers(probe_rows(n_inputs or 0)[:1], probe_numbers(prod(shape or ())))
+        rows, weights = self.made_up
         with suppress(*OUTSIDE_DOMAIN):
-            return self.groups(arguments)[0].circuit
+            return self.groups(Numbers(rows[:1], weights))[0].circuit
         return None

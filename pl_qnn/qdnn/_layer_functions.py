@@ -1,5 +1,6 @@
 """A layer's encoder, ansatz or circuit: checking it, and saving it as data or by its probes."""
 
+from contextlib import suppress
 from functools import partial
 from math import prod
 from numbers import Integral
@@ -8,11 +9,16 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
+from pl_qnn._checks import check_integer, warn
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
+from pl_qnn.qdnn._from_qiskit import as_function, is_qiskit_circuit
+from pl_qnn.qdnn._gate_list import GateList
 from pl_qnn.templates import DataReuploading, QDNNAnsatz, QDNNEncoder
 from pl_qnn.tracing import ARGUMENTS, QuantumFunction, check_function, function_name, probe_function
 
 ROLES = ("encoder", "ansatz", "circuit")
+DEFAULTS = {"encoder": QDNNEncoder, "ansatz": QDNNAnsatz}
+DEFAULT_DEPTH = 2
 
 # All that a file may name. The rotations are there as options of BasicEntanglerLayers.
 _TEMPLATES = {
@@ -37,6 +43,50 @@ _TEMPLATES = {
 }
 
 
+def choose_functions(encoder: Any, ansatz: Any, circuit: Any) -> dict[str, Any]:
+    """The layer's functions by role, in the order in which they are applied."""
+    given = {"encoder": encoder, "ansatz": ansatz, "circuit": circuit}
+    given = {role: as_function(role, each) for role, each in given.items() if each is not None}
+    if circuit is not None and len(given) > 1:
+        raise ValueError(
+            "circuit takes the place of encoder and ansatz, so give either it or those. To use an "
+            "encoder or an ansatz, call it inside the circuit."
+        )
+    if isinstance(given.get("circuit"), GateList):
+        raise TypeError(
+            "A Qiskit circuit does not say which of its parameters are inputs, so it cannot be the "
+            "circuit. Give its two parts as encoder and ansatz."
+        )
+    for role, function in given.items():
+        check_function(role, function)
+    return DEFAULTS | given if circuit is None else given
+
+
+def check_weight_shape(
+    shape: Any, role: str, function: Any, depth: int, n_qubits: int
+) -> tuple[int, ...]:
+    """The shape of the weights: the one given, or else the one that the function asks for."""
+    if isinstance(function, GateList) and shape is None:
+        if depth != DEFAULT_DEPTH:
+            warn(f"depth={depth} is ignored, because the {role} is a Qiskit circuit.")
+        return (function.n_numbers,)
+    try:
+        by_depth = getattr(function, "func", function).shape(depth, n_qubits)
+    except (AttributeError, TypeError) as error:
+        by_depth = None
+        if shape is None:
+            raise ValueError(
+                f"weight_shape must be given, because the {role} {function_name(function)} "
+                "has no method shape(depth, n_qubits)."
+            ) from error
+    shape = by_depth if shape is None else shape
+    sizes = shape if isinstance(shape, list | tuple) else [shape]
+    shape = tuple(check_integer("Each size in weight_shape", size, minimum=0) for size in sizes)
+    if depth != DEFAULT_DEPTH and not np.array_equal(shape, np.atleast_1d(by_depth)):
+        warn(f"depth={depth} is ignored, because weight_shape={shape} is given.")
+    return shape
+
+
 def quantum_function(
     role: str, value: Any, n_wires: int, n_inputs: int, weight_shape: tuple[int, ...]
 ) -> QuantumFunction:
@@ -48,6 +98,8 @@ def quantum_function(
 
 def check_fit(function: QuantumFunction, weights: np.ndarray) -> None:
     """Refuse a known template that does not take its arguments. Other functions fail when run."""
+    if isinstance(function.function, GateList):
+        _check_sizes(function.function, function)
     template, n_wires = template_of(function.function), function.n_wires
     if template is None:
         return
@@ -66,6 +118,18 @@ def check_fit(function: QuantumFunction, weights: np.ndarray) -> None:
         ) from error
 
 
+def _check_sizes(circuit: GateList, function: QuantumFunction) -> None:
+    subject = f"The {function.role} is a Qiskit circuit"
+    if circuit.n_wires != function.n_wires:
+        raise ValueError(
+            f"{subject} on {circuit.n_wires} qubits, and the layer has n_qubits={function.n_wires}."
+        )
+    if circuit.n_numbers != (function.n_inputs or prod(function.weight_shape or ())):
+        got = f"weight_shape={function.weight_shape}"
+        got = f"{function.n_inputs} inputs" if function.n_inputs else got
+        raise ValueError(f"{subject} with {circuit.n_numbers} parameters, and the layer has {got}.")
+
+
 def template_of(function: Any) -> Any:
     """The class, if ``function`` is a known template with or without options; else ``None``."""
     if isinstance(function, partial) and not function.args:
@@ -77,6 +141,8 @@ def describe_function(function: Any) -> Any:
     """A known template as its name and options. Anything else is left for ``storage``."""
     template = template_of(function)
     if template is None:
+        with suppress(ValueError):  # a bad circuit stays as it is, for an estimator's fit to refuse
+            return as_function("function", function)
         return function
     options = function.keywords if isinstance(function, partial) else {}
     return {
@@ -114,7 +180,9 @@ def with_fixed_seed(function: Any, rng: np.random.Generator) -> Any:
 def needs_probe(function: Any) -> bool:
     """Whether a description of the function leaves open what it does."""
     if template_of(function) in (None, qml.RandomLayers):
-        return function is not None
+        return not (
+            function is None or isinstance(function, GateList) or is_qiskit_circuit(function)
+        )
     options = getattr(function, "keywords", {}).values()
     return any(needs_probe(option) for option in options if callable(option))
 

@@ -1,28 +1,52 @@
-"""A layer's observables: checked, and written as plain data."""
+"""A layer's observables, or its probabilities: checked, and written as plain data."""
 
+from itertools import product
 from math import prod
 from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.measurements import MeasurementProcess, ProbabilityMP
 from pennylane.operation import Operator
 
 from pl_qnn._checks import check_array
+from pl_qnn._memory import require_memory
 
 _ONE_WIRE = {"X": qml.X, "Y": qml.Y, "Z": qml.Z, "H": qml.Hadamard}
 _LETTERS = {kind: letter for letter, kind in _ONE_WIRE.items()}
 _ROUNDING = 1e-8
+_BYTES_PER_PROJECTOR = 1000
 _HINTS = (
     (np.ndarray, "Pass a matrix as qml.Hermitian(matrix, wires)."),
-    (qml.measurements.MeasurementProcess, "Leave out qml.expval: the layer takes the expectation."),
+    (ProbabilityMP, "Pass qml.probs(wires) alone, in place of the list."),
+    (MeasurementProcess, "Leave out qml.expval: the layer takes the expectation."),
     (qml.pauli.PauliWord | qml.pauli.PauliSentence, "Call its method operation()."),
     (type, "Give it its wires."),
 )
 
 
+def probability_wires(observables: Any, n_qubits: int) -> list[int]:
+    """The wires of a ``qml.probs``, which without any means all. Other observables have none."""
+    if not isinstance(observables, ProbabilityMP):
+        return []
+    if observables.obs is not None or observables.mv is not None:
+        raise ValueError(
+            "observables=qml.probs takes only wires. For another basis, end the ansatz with the "
+            "observable's diagonalizing_gates()."
+        )
+    wires = list(observables.wires or range(n_qubits))
+    if not set(wires) <= set(range(n_qubits)):
+        raise ValueError(f"observables must read wires 0 to {n_qubits - 1}; got {wires}.")
+    require_memory(32 * 2 ** len(wires), f"The probabilities of {len(wires)} wires", "Read fewer.")
+    return [int(wire) for wire in wires]
+
+
 def check_observables(observables: Any, n_qubits: int) -> tuple[Operator, ...]:
     """Return the layer's own copies of the observables that the user's argument stands for."""
     with qml.QueuingManager.stop_recording():
+        if wires := probability_wires(observables, n_qubits):
+            require_memory(_BYTES_PER_PROJECTOR * 2 ** len(wires), "A projector per probability")
+            return tuple(qml.Projector(bits, wires) for bits in product((0, 1), repeat=len(wires)))
         if isinstance(observables, str):
             if not observables or set(observables) - set("XYZ"):
                 raise ValueError(
@@ -32,12 +56,32 @@ def check_observables(observables: Any, n_qubits: int) -> tuple[Operator, ...]:
         if not isinstance(observables, list | tuple):
             hint = " For one output, put it in a list." if isinstance(observables, Operator) else ""
             raise TypeError(
-                'observables must be letters such as "YZ", or a list of PennyLane observables; '
-                f"got {observables!r}.{hint}"
+                'observables must be letters such as "YZ", or a list of PennyLane observables, '
+                f"or qml.probs(wires); got {observables!r}.{hint}"
             )
         if not observables:
             raise ValueError("observables must hold at least one observable; got none.")
         return tuple(_checked(f"observables[{i}]", o, n_qubits) for i, o in enumerate(observables))
+
+
+def describe_observables(observables: Any) -> Any:
+    """The argument ``observables`` as plain data."""
+    if isinstance(observables, ProbabilityMP):
+        if observables.obs is None and observables.mv is None:
+            return {"probabilities": list(observables.wires)}
+    elif isinstance(observables, list | tuple):
+        return [describe_observable(each) for each in observables]
+    return observables
+
+
+@qml.QueuingManager.stop_recording()
+def restore_observables(description: Any) -> Any:
+    """Undo :func:`describe_observables`."""
+    if isinstance(description, dict):
+        return qml.probs(wires=description["probabilities"] or None)
+    if isinstance(description, list | tuple):
+        return [restore_observable(each) for each in description]
+    return description
 
 
 def describe_observable(observable: Any, name: str = "an observable") -> list[Any]:
@@ -111,8 +155,12 @@ def _is_hermitian(observable: Operator) -> bool:
     return bool(np.allclose(matrix, matrix.conj().T, rtol=0, atol=_ROUNDING))
 
 
-def count_terms(descriptions: list[Any]) -> int:
+def count_terms(descriptions: Any, n_qubits: int) -> int:
     """How many terms described observables have once their products are multiplied out."""
+    if isinstance(descriptions, str):
+        return len(descriptions) * n_qubits
+    if isinstance(descriptions, dict):  # probabilities, which are one measurement
+        return 1
 
     def count(description: list[Any]) -> int:
         match description:

@@ -8,7 +8,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from pl_qnn.circuits import rebind, structure_key
+from pl_qnn.circuits import defer, rebind, structure_key, with_outcomes_as_wires
+from pl_qnn.qdnn._layer_chain import LayerChain
 from pl_qnn.qdnn._layer_functions import template_of
 from pl_qnn.tracing import QuantumFunction
 
@@ -27,8 +28,17 @@ def check_tensor(name: str, value: Any, shape: tuple[int, ...]) -> Any:
     return value
 
 
-def apply_in_qnode(function: QuantumFunction, inputs: Any, weights: Any) -> None:
-    """Apply the function's gates.
+def apply_in_qnode(chain: LayerChain, inputs: Any, weights: Any) -> None:
+    """Apply a layer's gates, with controlled gates in place of measurements, as on any device."""
+    with qml.QueuingManager.stop_recording():
+        operations = [op for each in chain.functions for op in _operations(each, inputs, weights)]
+        whole = defer(operations, chain.readout.n_wires, chain.readout.readout)
+    for op in whole.operations:
+        qml.apply(op)
+
+
+def _operations(function: QuantumFunction, inputs: Any, weights: Any) -> list[Operator]:
+    """The function's gates.
 
     A user's function is written for one row: given a batch, ``inputs[0]`` would be a sample and
     ``max(inputs)`` would mix samples. So it sees one row at a time, and its gates are stacked.
@@ -36,26 +46,27 @@ def apply_in_qnode(function: QuantumFunction, inputs: Any, weights: Any) -> None
     apply, wires = function.function, qml.wires.Wires(range(function.n_wires))
     if template_of(apply) is None:
         apply = partial(_on_copies, apply)
+
+    def record(*arguments: Any) -> list[Operator]:
+        with qml.queuing.AnnotatedQueue() as queue:
+            apply(*arguments, wires=wires)
+        return with_outcomes_as_wires(queue.queue, function.n_wires, function.role)
+
     rest = [] if function.weight_shape is None else [weights]
     if function.n_inputs is None:
-        apply(weights, wires=wires)
-        return
+        return record(weights)
     if qml.math.ndim(inputs) < 2 or template_of(apply) not in (None, qml.BasisEmbedding):
-        apply(inputs, *rest, wires=wires)
-        return
-    record = qml.tape.make_qscript(apply)
-    rows = [record(row, *rest, wires=wires).operations for row in inputs]
+        return record(inputs, *rest)
+    rows = [record(row, *rest) for row in inputs]
     if len({tuple(map(_outline, operations)) for operations in rows}) > 1:
         raise ValueError(
             f"The {function.role} applies other gates to different samples, so they do not fit one "
             "batch of a QNode. Call the QNode on one sample at a time, or call the layer itself."
         )
-    with qml.QueuingManager.stop_recording():
-        gates = [gate for versions in zip(*rows, strict=True) for gate in _stacked(versions)]
-    for gate in gates:
-        qml.apply(gate)
+    gates = [gate for versions in zip(*rows, strict=True) for gate in _stacked(versions)]
     if not any(gate.batch_size for gate in gates):  # the rows are alike, or there is one
-        qml.RZ(np.zeros(len(rows)), wires[0])  # does nothing but keep the sample axis
+        gates.append(qml.RZ(np.zeros(len(rows)), wires[0]))  # it only keeps the sample axis
+    return gates
 
 
 def _outline(gate: Operator) -> Hashable:

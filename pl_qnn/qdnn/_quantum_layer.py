@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.measurements import ProbabilityMP
 from pennylane.operation import Operator
 
 from pl_qnn._checks import (
@@ -15,7 +16,6 @@ from pl_qnn._checks import (
     check_integer,
     check_random_state,
     read_only,
-    warn,
 )
 from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import require_memory
@@ -28,11 +28,16 @@ from pl_qnn.execution import (
     run_traced,
 )
 from pl_qnn.qdnn._export import layer_to_openqasm
+from pl_qnn.qdnn._from_qiskit import QiskitCircuit
 from pl_qnn.qdnn._layer import Layer
 from pl_qnn.qdnn._layer_chain import LayerChain
 from pl_qnn.qdnn._layer_functions import (
+    DEFAULT_DEPTH,
+    DEFAULTS,
     ROLES,
     check_fit,
+    check_weight_shape,
+    choose_functions,
     count_repeats,
     describe_function,
     needs_probe,
@@ -44,21 +49,18 @@ from pl_qnn.qdnn._layer_functions import (
 from pl_qnn.qdnn._observables import (
     check_observables,
     count_terms,
-    describe_observable,
-    restore_observable,
+    describe_observables,
+    probability_wires,
+    restore_observables,
 )
 from pl_qnn.qdnn._qnode import apply_in_qnode, check_tensor
 from pl_qnn.storage import register
 from pl_qnn.symbolic import Numbers
-from pl_qnn.templates import QDNNAnsatz, QDNNEncoder
-from pl_qnn.tracing import check_function, function_name, probe_function
+from pl_qnn.templates import QDNNAnsatz
+from pl_qnn.tracing import function_name, probe_function
 from pl_qnn.training import Arrays, PullBack, Reads
 
-_DEFAULTS = {"encoder": QDNNEncoder, "ansatz": QDNNAnsatz}
-_DEFAULT_DEPTH = 2
-_WIDEST_KET = (
-    17  # qubits that count towards a chunk, so that it has rows for the simulator's blocks
-)
+_WIDEST_KET = 17  # qubits that count towards a chunk, so that it has rows to fill a block
 _BYTES_PER_GATE = 1000  # a PennyLane operation; each input and each weight makes about one
 
 
@@ -81,24 +83,27 @@ class QuantumLayer(Layer):
         The length of an input row.
     depth : int, default 2
         The depth of the default ansatz, or of an ansatz or circuit that has a ``shape`` method.
-    observables : str or list, default "Z"
+    observables : str, list or ``qml.probs(wires)``, default "Z"
         Letters from ``"XYZ"`` mean that Pauli on every wire, letter by letter. Or a list of
         observables on wires 0 to ``n_qubits - 1``: sums and products of Paulis, ``Hadamard``,
-        ``Hermitian`` and ``Projector``.
-    bias : bool, default True
-        Whether a trained number, at first zero, is added to each output.
-    encoder : function or template, default QDNNEncoder
-        Called as ``encoder(inputs, wires)`` on one row. It may compute with its inputs, and branch
-        on them. It is traced and the trace is kept. If it reads a variable that you change, the
-        layer sees the new value from the next ``train`` or ``fit`` on.
-    ansatz : function or template, default QDNNAnsatz
+        ``Hermitian`` and ``Projector``. With ``qml.probs(wires)`` the outputs are the probabilities
+        of those wires' bit strings, and the first of the wires is the most significant bit.
+    bias : bool, optional
+        Whether a trained number, at first zero, is added to each output. By default it is added to
+        expectations, and not to probabilities.
+    encoder : function, template or Qiskit circuit, default QDNNEncoder
+        Called as ``encoder(inputs, wires)`` on one row. It may compute with its inputs, branch on
+        them, and use ``qml.measure`` and ``qml.cond``. It is traced and the trace is kept. If it
+        reads a variable that you change, the layer sees the new value from the next ``train`` or
+        ``fit`` on. A Qiskit circuit takes its numbers in the order of its ``parameters``.
+    ansatz : function, template or Qiskit circuit, default QDNNAnsatz
         Called as ``ansatz(weights, wires)``, on the same terms.
     circuit : function or template, optional
         Called as ``circuit(inputs, weights, wires)``, on the same terms, in place of an encoder and
         an ansatz. Its angles may mix inputs and weights.
     weight_shape : tuple of int, optional
         The shape of the weights. By default it is ``shape(depth, n_qubits)`` of the ansatz or the
-        circuit.
+        circuit. A Qiskit circuit has one weight per parameter.
     random_state : int, Generator or RandomState, optional
         Fixes the weights, which start uniform in (-pi, pi).
 
@@ -122,16 +127,18 @@ class QuantumLayer(Layer):
     (2, 1)
     """
 
+    _probability_wires: Sequence[int] = ()  # which the pickles of earlier releases lack
+
     def __init__(
         self,
         n_qubits: int,
         n_inputs: int,
         *,
-        depth: int = _DEFAULT_DEPTH,
-        observables: str | Sequence[Operator] = "Z",
-        bias: bool = True,
-        encoder: Callable[..., Any] | None = None,
-        ansatz: Callable[..., Any] | None = None,
+        depth: int = DEFAULT_DEPTH,
+        observables: str | Sequence[Operator] | ProbabilityMP = "Z",
+        bias: bool | None = None,
+        encoder: Callable[..., Any] | QiskitCircuit | None = None,
+        ansatz: Callable[..., Any] | QiskitCircuit | None = None,
         circuit: Callable[..., Any] | None = None,
         weight_shape: int | Sequence[int] | None = None,
         random_state: RandomState = None,
@@ -139,21 +146,22 @@ class QuantumLayer(Layer):
         self._n_qubits = check_integer("n_qubits", n_qubits)
         self._n_inputs = check_integer("n_inputs", n_inputs)
         depth = check_integer("depth", depth, minimum=0)
-        if not isinstance(bias, bool | np.bool_):
+        if not isinstance(bias, bool | np.bool_ | None):
             raise TypeError(f"bias must be True or False; got {bias!r}.")
-        self._given = given = _choose_functions(encoder, ansatz, circuit)
+        self._given = given = choose_functions(encoder, ansatz, circuit)
         trained = list(given)[-1]
-        shape = _check_weight_shape(weight_shape, trained, given[trained], depth, self._n_qubits)
+        shape = check_weight_shape(weight_shape, trained, given[trained], depth, self._n_qubits)
         n_gates = prod(shape) + self._n_inputs + self._n_qubits
         require_memory(_BYTES_PER_GATE * n_gates, f"A layer of about {n_gates:,} gates")
         self._letters = observables if isinstance(observables, str) else None
-        self._observables = check_observables(observables, self._n_qubits)
-        self._n_outputs = len(self._observables)
+        self._probability_wires = wires = probability_wires(observables, self._n_qubits)
+        self._observables = () if wires else check_observables(observables, self._n_qubits)
+        self._n_outputs = 2 ** len(wires) if wires else len(self._observables)
         rng = check_random_state(random_state)
         weights = rng.uniform(-np.pi, np.pi, shape)
         given[trained] = with_fixed_seed(given[trained], rng)
         self._parameters = [read_only(weights)]
-        if bias:
+        if bias or (bias is None and not wires):
             self._parameters.append(read_only(np.zeros(self._n_outputs)))
         self._unseeded = random_state is None
         functions = [
@@ -163,7 +171,8 @@ class QuantumLayer(Layer):
         for function in functions:
             check_fit(function, weights)
         with qml.QueuingManager.stop_recording():
-            self._chain = LayerChain(functions, [qml.expval(each) for each in self._observables])
+            readout = self._measure()
+            self._chain = LayerChain(functions, [readout] if wires else readout)
 
     @property
     def n_qubits(self) -> int:
@@ -172,7 +181,10 @@ class QuantumLayer(Layer):
 
     @property
     def observables(self) -> list[Operator]:
-        """The observables, one per output."""
+        """The observables, one per output. That of a probability is a projector."""
+        if self._probability_wires:
+            with qml.QueuingManager.stop_recording():
+                return list(check_observables(self._measure(), self._n_qubits))
         return list(self._observables)
 
     def qnode(
@@ -183,7 +195,7 @@ class QuantumLayer(Layer):
         random_state: RandomState = None,
         **options: Any,
     ) -> Any:
-        """The layer's circuit as a QNode, to draw, differentiate or put in ``qml.qnn.TorchLayer``.
+        """The layer's circuit as a QNode, to differentiate or put in ``qml.qnn.TorchLayer``.
 
         Parameters
         ----------
@@ -195,8 +207,9 @@ class QuantumLayer(Layer):
         Returns
         -------
         QNode
-            ``(inputs, weights)`` gives one expectation for each observable, without the bias.
-            ``inputs`` is one row or a batch, and ``weights`` is like ``parameters[0]``.
+            ``(inputs, weights)`` gives one expectation for each observable, or the probabilities,
+            without the bias. ``inputs`` is one row or a batch, and ``weights`` is like
+            ``parameters[0]``.
 
         Examples
         --------
@@ -210,7 +223,8 @@ class QuantumLayer(Layer):
         """
         if device is None:
             device = device_for_qnode(self._chain.typical_circuit)
-        return Runner(device, shots, random_state).qnode(self._apply, self._n_qubits, **options)
+        runner = Runner(device, shots, random_state)
+        return runner.qnode(self._apply, self._chain.n_wires, **options)
 
     def to_openqasm(self, row: Any, *, basis: str | None = None, version: int = 2) -> str:
         """The layer's circuit for one row of inputs, as an OpenQASM program.
@@ -228,24 +242,32 @@ class QuantumLayer(Layer):
         """
         return layer_to_openqasm(self._chain, row, self._parameters[0], basis, version)
 
-    def _apply(self, inputs: Any, weights: Any) -> list[Any]:
+    def _apply(self, inputs: Any, weights: Any) -> Any:
         inputs = check_tensor("inputs", inputs, (self._n_inputs,))
         weights = check_tensor("weights", weights, self._parameters[0].shape)
-        for function in self._chain.functions:
-            apply_in_qnode(function, inputs, weights)
+        apply_in_qnode(self._chain, inputs, weights)
+        return self._measure()
+
+    def _measure(self) -> Any:
+        """What a QNode of the layer returns."""
+        if self._probability_wires:
+            return qml.probs(wires=self._probability_wires)
         return [qml.expval(observable) for observable in self._observables]
 
     def __repr__(self) -> str:
         observables = repr(self._letters) if self._letters else f"<{self._n_outputs} given>"
+        if self._probability_wires:
+            observables = f"probs({self._probability_wires})"
         words = [str(self._n_qubits), str(self._n_inputs)]
         has_default_ansatz = self._given.get("ansatz") is QDNNAnsatz
         if has_default_ansatz:
             words.append(f"depth={len(self._parameters[0]) // (3 * self._n_qubits)}")
         words.append(f"observables={observables}")
-        if len(self._parameters) == 1:
-            words.append("bias=False")
+        has_bias = len(self._parameters) > 1
+        if has_bias == bool(self._probability_wires):
+            words.append(f"bias={has_bias}")
         for role, function in self._given.items():
-            if function is not _DEFAULTS.get(role):
+            if function is not DEFAULTS.get(role):
                 words.append(f"{role}={function_name(function)}")
         if not has_default_ansatz:
             words.append(f"weight_shape={self._parameters[0].shape}")
@@ -271,7 +293,8 @@ class QuantumLayer(Layer):
         return super()._bytes_per_sample + 8 * (n_numbers + n_angles)
 
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
-        runner.require_wires(self._n_qubits)
+        has_fixed_wires = not isinstance(runner.backend.device, str | None)
+        runner.require_wires(self._chain.n_wires if has_fixed_wires else self._n_qubits)
         if (circuit := self._chain.typical_circuit) is not None and circuit.gates:
             require_room(executor_for(runner, unitary=True), circuit, len(inputs), gradients)
 
@@ -302,60 +325,26 @@ class QuantumLayer(Layer):
 
     @staticmethod
     def _count_parts(description: dict[str, Any]) -> int:
-        n_qubits, observables = abs(description["n_qubits"]), description["observables"]
-        is_letters = isinstance(observables, str)
-        terms = len(observables) * n_qubits if is_letters else count_terms(observables)
+        n_qubits = abs(description["n_qubits"])
+        terms = count_terms(description["observables"], n_qubits)
         repeats = [count_repeats(description.get(role)) for role in ROLES]
         pairs = (sum(repeats) - len(repeats)) * n_qubits**2 if max(repeats) > 1 else 0
         return 40 * n_qubits + abs(description["n_inputs"]) // 5 + terms + pairs
 
+    @qml.QueuingManager.stop_recording()
     def _describe(self) -> dict[str, Any]:
+        observables = self._letters or self._observables or self._measure()
         return {
             "n_qubits": self._n_qubits,
             "n_inputs": self._n_inputs,
-            "observables": self._letters or [describe_observable(o) for o in self._observables],
+            "observables": describe_observables(observables),
             **{role: describe_function(function) for role, function in self._given.items()},
             "parameters": self.parameters,
         }
 
     @classmethod
     def _restore(cls, parameters: Arrays, **arguments: Any) -> Any:
-        if not isinstance(arguments["observables"], str):
-            arguments["observables"] = [restore_observable(o) for o in arguments["observables"]]
+        arguments["observables"] = restore_observables(arguments["observables"])
         arguments |= {role: restore_function(arguments.get(role)) for role in ROLES}
         arguments |= {"bias": len(parameters) > 1, "weight_shape": np.shape(parameters[0])}
         return super()._restore(parameters, **arguments)
-
-
-def _choose_functions(encoder: Any, ansatz: Any, circuit: Any) -> dict[str, Any]:
-    """The layer's functions by role, in the order in which they are applied."""
-    given = {"encoder": encoder, "ansatz": ansatz, "circuit": circuit}
-    given = {role: function for role, function in given.items() if function is not None}
-    if circuit is not None and len(given) > 1:
-        raise ValueError(
-            "circuit takes the place of encoder and ansatz, so give either it or those. To use an "
-            "encoder or an ansatz, call it inside the circuit."
-        )
-    for role, function in given.items():
-        check_function(role, function)
-    return _DEFAULTS | given if circuit is None else given
-
-
-def _check_weight_shape(
-    shape: Any, role: str, function: Any, depth: int, n_qubits: int
-) -> tuple[int, ...]:
-    try:
-        by_depth = getattr(function, "func", function).shape(depth, n_qubits)
-    except (AttributeError, TypeError) as error:
-        by_depth = None
-        if shape is None:
-            raise ValueError(
-                f"weight_shape must be given, because the {role} {function_name(function)} "
-                "has no method shape(depth, n_qubits)."
-            ) from error
-    shape = by_depth if shape is None else shape
-    sizes = shape if isinstance(shape, list | tuple) else [shape]
-    shape = tuple(check_integer("Each size in weight_shape", size, minimum=0) for size in sizes)
-    if depth != _DEFAULT_DEPTH and not np.array_equal(shape, np.atleast_1d(by_depth)):
-        warn(f"depth={depth} is ignored, because weight_shape={shape} is given.")
-    return shape

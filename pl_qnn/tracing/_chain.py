@@ -9,7 +9,7 @@ import numpy as np
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 
-from pl_qnn.circuits import Circuit, Gate
+from pl_qnn.circuits import Circuit, Gate, deferred
 from pl_qnn.symbolic import Numbers
 from pl_qnn.tracing._tracer import Group
 
@@ -88,7 +88,7 @@ class Chain:
         numbers = Numbers(_side_by_side(by_row, own.by_row), _side_by_side(shared, own.shared))
         circuits, (latest, circuit) = tuple([part.circuit for part in parts]), self._latest
         if circuits != latest:  # a circuit in use is kept, even if it is too large for the cache
-            circuit = Circuit.joined((*circuits, self.readout))
+            circuit = deferred(Circuit.joined((*circuits, self.readout)))
             self._latest = circuits, circuit
         branches = any(part.special_values for part in parts)
         special = partial(self._special_values, parts, own) if branches else None

@@ -10,6 +10,7 @@ import pennylane as qml
 from pennylane.devices.qubit import apply_operation, create_initial_state
 from pennylane.operation import Operator
 
+from pl_qnn.circuits import defer, with_outcomes_as_wires
 from pl_qnn.storage import attempt, probe_numbers, probe_rows
 from pl_qnn.tracing._function import QuantumFunction
 
@@ -30,7 +31,11 @@ def effect(
     with qml.queuing.AnnotatedQueue() as queue:
         function(*(argument.copy() for argument in arguments), wires=wires)
     with qml.QueuingManager.stop_recording():
-        gates = list(_gates(queue.queue))
+        operations = with_outcomes_as_wires(queue.queue, n_wires, "function")
+        # Read in X, every measured wire needs a spare one, and so the measurement shows.
+        whole = defer(operations, n_wires, [qml.expval(qml.X(wire)) for wire in wires])
+        gates, n_wires = list(_gates(whole.operations)), whole.n_wires
+        wires = qml.wires.Wires(range(n_wires))
         if n_wires > _MAX_SIMULATED_WIRES or not all(op.has_matrix for op in gates[1:]):
             return _names_and_numbers(gates)
         start, *others = (

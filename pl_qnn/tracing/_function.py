@@ -9,10 +9,18 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from pl_qnn._errors import BadRow
-from pl_qnn.circuits import Gate, Parameter, count_axes, reusable, takes_complex
+from pl_qnn.circuits import (
+    Gate,
+    Parameter,
+    count_axes,
+    reusable,
+    takes_complex,
+    with_outcomes_as_wires,
+)
 
 # What a function raises for a number that it does not take.
 OUTSIDE_DOMAIN = (ValueError, LookupError, AssertionError)
+_MEASUREMENTS = (qml.ops.MidMeasure, qml.ops.PauliMeasure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +53,14 @@ class QuantumFunction:
 
     @qml.QueuingManager.stop_recording()
     def operations(self, row: np.ndarray, weights: np.ndarray) -> list[Operator]:
-        """The operations that the function applies."""
+        """The operations that the function applies, with a wire for each outcome that it reads."""
+        operations = with_outcomes_as_wires(self.record(row, weights), self.n_wires, self.role)
+        with np.errstate(all="ignore"):
+            return list(reusable(operations))
+
+    @qml.QueuingManager.stop_recording()
+    def record(self, row: np.ndarray, weights: np.ndarray) -> list[Operator]:
+        """The operations as the function has written them."""
         wires = qml.wires.Wires(range(self.n_wires))
         try:
             with qml.queuing.AnnotatedQueue() as queue, np.errstate(all="ignore"):
@@ -57,18 +72,28 @@ class QuantumFunction:
         if not queue and isinstance(returned, np.ndarray):
             raise ValueError(f"The {self.role} must apply gates; it only returns numbers.")
         for item in queue.queue:
-            if not isinstance(item, Operator) or isinstance(item, qml.ops.MidMeasure):
-                raise ValueError(
-                    f"The {self.role} must only apply gates; it measures {list(item.wires)}."
-                )
+            self._require_operation(item)
             if not wires.contains_wires(item.wires):
                 raise ValueError(
                     f"The {self.role} must act on wires 0 to {self.n_wires - 1}; "
                     f"its {item.name} acts on {list(item.wires)}."
                 )
-        operations = [op for op in queue.queue if not isinstance(op, qml.Snapshot)]
-        with np.errstate(all="ignore"):
-            return list(reusable(operations))
+        return [op for op in queue.queue if not isinstance(op, qml.Snapshot)]
+
+    def _require_operation(self, item: Any) -> None:
+        may_measure = self.role != "perceptron"  # which must be unitary
+        if isinstance(item, qml.ops.MidMeasure) and may_measure:
+            return
+        if not isinstance(item, Operator) or isinstance(item, _MEASUREMENTS):
+            hint = " Only qml.measure may come between the gates." if may_measure else ""
+            raise ValueError(
+                f"The {self.role} must only apply gates; it measures {list(item.wires)}.{hint}"
+            )
+        if any(isinstance(data, qml.ops.MeasurementValue) for data in item.data):
+            raise ValueError(
+                f"The {self.role} must act on an outcome with qml.cond; its {item.name} takes one "
+                "as a parameter."
+            )
 
     def gates(self, row: np.ndarray, weights: np.ndarray) -> list[Gate]:
         """The gates for plain numbers. Any of their parameters may depend on those, so is open."""

@@ -111,10 +111,12 @@ class Tracer:
     def _warn(self, reason: str) -> None:
         if self._warns:
             self._warns = False
+            advice = "NumPy's functions, such as np.sin, np.clip and np.where, keep it fast."
+            if getattr(self.function.function, "__module__", None) == "pennylane_qiskit.converter":
+                advice = "Give the Qiskit circuit itself, without qml.from_qiskit, to keep it fast."
             warn(
                 f"The {self.function.role} cannot be traced, because {reason}. So it is called for "
-                "each row or set of weights, and differentiated numerically, which is slow. "
-                "NumPy's functions, such as np.sin, np.clip and np.where, keep it fast."
+                f"each row or set of weights, and differentiated numerically, which is slow. {advice}"
             )
 
     def _traced(

@@ -5,7 +5,7 @@ from functools import partial
 from math import inf
 
 import numpy as np
-from pennylane.measurements import ExpectationMP, StateMP
+from pennylane.measurements import ExpectationMP
 
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES
 from pl_qnn.circuits import Circuit, KetGates
@@ -37,7 +37,7 @@ class LightCones(Simulator):
         if self._inner.cost(circuit, demand) is None:
             return None
         plan = self._plan(circuit)
-        cost = self._inner.cost(Circuit([], plan.widest), demand)
+        cost = self._inner.cost(Circuit([], plan.widest, circuit.readout), demand)
         # Shots from the whole state have their correlations, so that comes first wherever it fits.
         is_last = demand.sampled or plan.widest == circuit.n_wires
         work = inf if is_last else plan.work(demand.n_rows) * (1 + len(circuit.gates))
@@ -116,9 +116,7 @@ class LightCones(Simulator):
 
 def _has_cones(circuit: Circuit) -> bool:
     """Whether it reads named wires only, and its gates say which wires they act on."""
-    is_local = (
-        type(m) is ExpectationMP or (type(m) is StateMP and m.wires) for m in circuit.readout
-    )
+    is_local = (type(each) is ExpectationMP or each.wires for each in circuit.readout)
     has_ket_gates = any(type(gate.op) is KetGates for gate in circuit.gates)
     return bool(circuit.readout) and all(is_local) and not has_ket_gates
 

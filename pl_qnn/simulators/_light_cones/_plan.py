@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.measurements import MeasurementProcess, StateMP
 from scipy import sparse
 
-from pl_qnn.circuits import Circuit, Factor, expand, lower
+from pl_qnn.circuits import PAULIS, Circuit, Factor, expand, lower
 from pl_qnn.simulators._light_cones._commuting import commuting_masks, is_controlled_rotation
 from pl_qnn.simulators._light_cones._walk import Reach, Walker, moved
 from pl_qnn.symbolic import Numbers
@@ -47,7 +47,7 @@ class Plan:
     """The cones of a circuit, for a simulator whose state grows by the factor ``base`` per wire.
 
     Sums are split into products first, since the joint cone of a sum may be the whole circuit. A
-    state on some wires gets a cone of its own, which comes last.
+    state on some wires, or their probabilities, get a cone of their own, which comes last.
     """
 
     def __init__(self, circuit: Circuit, base: int) -> None:
@@ -58,9 +58,10 @@ class Plan:
         self._groups: list[tuple[Reach, list[Hashable]]] = []
         self.widest = 0
         self._join_neighbours()
-        self._state_wires = [w for m in circuit.readout if type(m) is StateMP for w in m.wires]
-        if self._state_wires:
-            self._groups.append((self._walker.reach(dict.fromkeys(self._state_wires, 0)), []))
+        masks = {w: 0 for m in circuit.readout if type(m) is StateMP for w in m.wires}
+        masks |= dict.fromkeys(circuit.probability_wires, *commuting_masks(PAULIS["Z"]))
+        if masks:
+            self._groups.append((self._walker.reach(masks), []))
             self.widest = max(self.widest, len(self._groups[-1][0].wires))
 
     def work(self, n_rows: int) -> float:
@@ -87,7 +88,8 @@ class Plan:
             )
             if shape not in circuits:
                 own = [moved(gate, places) for gate in gates]
-                circuits[shape] = Circuit(own, len(wires), _readout(products))
+                read = [places[wire] for wire in self._whole.probability_wires]
+                circuits[shape] = Circuit(own, len(wires), _readout(products, read))
             stop = start + len(keys) if keys else None
             columns, entries = (np.fromiter(self._read(indices, k), int) for k in (True, False))
             cones.append(Cone(circuits[shape], wires, columns, entries, slice(start, stop)))
@@ -155,8 +157,12 @@ def _masks(factors: Sequence[Factor]) -> dict[int, int]:
 
 
 @qml.QueuingManager.stop_recording()
-def _readout(products: Sequence[Sequence[Factor]]) -> list[MeasurementProcess]:
-    """The expectation of each product, or with no products the state."""
+def _readout(
+    products: Sequence[Sequence[Factor]], probability_wires: Sequence[int]
+) -> list[MeasurementProcess]:
+    """The expectation of each product, or some wires' probabilities, or else the state."""
+    if probability_wires:
+        return [qml.probs(wires=probability_wires)]
     readout = []
     for factors in products:
         parts = [

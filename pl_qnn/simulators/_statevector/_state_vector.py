@@ -8,11 +8,13 @@ import numpy as np
 from pennylane.measurements import StateMP
 
 from pl_qnn._checks import warn_of_double
+from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.circuits import Circuit, Lowering, lower
 from pl_qnn.simulators._executor import Cost, Demand, Outcome, Simulator
 from pl_qnn.simulators._statevector._blocks import DOUBLE, SINGLE, Blocks
 from pl_qnn.simulators._statevector._gate_tables import is_native
 from pl_qnn.simulators._statevector._limits import bytes_per_thread, refusal_words
+from pl_qnn.simulators._statevector._probabilities import probabilities_from_kets
 from pl_qnn.simulators._statevector._program import Program
 from pl_qnn.symbolic import Numbers
 
@@ -30,10 +32,14 @@ class StateVector(Simulator):
         if demand.noisy:
             return None
         n_bytes = bytes_per_thread(circuit.n_wires)
+        if circuit.probability_wires:
+            n_bytes += _KETS_TO_MEASURE * COMPLEX_BYTES * 2**circuit.n_wires
         work = max(demand.n_rows, DOUBLE.lanes) * 2**circuit.n_wires * (1 + len(circuit.gates))
         return Cost(work, n_bytes, n_bytes, *refusal_words(circuit.n_wires))
 
     def simulate(self, circuit: Circuit, numbers: Numbers) -> Outcome:
+        if circuit.probability_wires:
+            return probabilities_from_kets(self, circuit, numbers)
         lowering, program, with_state = self._compiled(circuit)
         run = program.run(*lowering.angles(numbers), lowering.kets(numbers), with_state=with_state)
         n_observables = len(circuit.observables)
@@ -56,6 +62,8 @@ class StateVector(Simulator):
         self, circuit: Circuit, numbers: Numbers, shots: np.ndarray | int, rng: np.random.Generator
     ) -> np.ndarray:
         """One run of the circuit serves all settings."""
+        if circuit.probability_wires:
+            return super().estimate(circuit, numbers, shots, rng)
         lowering, program, _ = self._compiled(circuit)
         arguments = *lowering.angles(numbers), lowering.kets(numbers)
         return program.sampled_expectations(*arguments, shots=int(shots), rng=rng)
@@ -69,7 +77,9 @@ class StateVector(Simulator):
         shots: int,
         rng: np.random.Generator,
     ) -> Numbers | None:
-        """The kernels shift all angles in one go, but no matrices."""
+        """The kernels shift all angles in one go, but no matrices, and only for observables."""
+        if circuit.probability_wires:
+            return None
         lowering, program, _ = self._compiled(circuit)
         with_rows = with_inputs or lowering.trains_rows
         parameters = (each for gate in lowering.circuit.gates for each in gate.open)
