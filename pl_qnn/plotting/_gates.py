@@ -31,6 +31,7 @@ def draw(
     Returns
     -------
     str or matplotlib.figure.Figure
+        For several circuits, ``"mpl"`` gives a list with a figure for each.
 
     Examples
     --------
@@ -58,7 +59,7 @@ def draw(
             f"got {type(model).__name__}."
         )
     decimals = None if row is None else 2
-    return _text(circuits, decimals) if output == "text" else _figure(circuits, decimals)
+    return _text(circuits, decimals) if output == "text" else _figures(circuits, decimals)
 
 
 def _paths(network: DissipativeNetwork, row: ArrayLike | None) -> dict[str, QuantumScript]:
@@ -84,19 +85,10 @@ def _text(circuits: dict[str, QuantumScript], decimals: int | None) -> str:
     return "\n\n".join(parts)
 
 
-def _figure(circuits: dict[str, QuantumScript], decimals: int | None) -> Any:
-    """The circuits, one above the other."""
-    import matplotlib.pyplot as plt
-
-    if len(circuits) == 1:
-        (circuit,) = circuits.values()
-        return qml.drawer.tape_mpl(circuit, **_options(circuit, decimals))[0]
-    figure, sizes = plt.figure(), []
-    heights = [2 + max(circuit.wires) for circuit in circuits.values()]
-    panels = figure.subfigures(len(circuits), height_ratios=heights)
-    for panel, (title, circuit) in zip(panels, circuits.items(), strict=True):
-        _, ax = qml.drawer.tape_mpl(circuit, fig=panel, **_options(circuit, decimals))
-        panel.suptitle(title)
-        sizes.append(ax.get_xlim()[1] - ax.get_xlim()[0])
-    figure.set_size_inches(max(sizes), sum(heights))
-    return figure
+def _figures(circuits: dict[str, QuantumScript], decimals: int | None) -> Any:
+    figures = []
+    for title, circuit in circuits.items():
+        figures.append(qml.drawer.tape_mpl(circuit, **_options(circuit, decimals))[0])
+        if len(circuits) > 1:
+            figures[-1].suptitle(title)
+    return figures if len(figures) > 1 else figures[0]

@@ -56,7 +56,10 @@ class GateList(Described):
 
     def __init__(self, name: str, n_wires: int, n_numbers: int, steps: Sequence[Any]) -> None:
         self.__name__, self.n_wires, self.n_numbers = name, n_wires, n_numbers
-        self.steps = [Step(*rest, [Condition(*each) for each in when]) for *rest, when in steps]
+        self.steps = [
+            Step(gate, wires, arguments, [Condition(*each) for each in conditions])
+            for gate, wires, arguments, conditions in steps
+        ]
         if unknown := {step.name for step in self.steps} - {*GATES, "measure", "reset"}:
             raise ValueError(f"unknown gate {min(unknown)!r}")
 

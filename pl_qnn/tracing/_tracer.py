@@ -116,7 +116,8 @@ class Tracer:
                 advice = "Give the Qiskit circuit itself, without qml.from_qiskit, to keep it fast."
             warn(
                 f"The {self.function.role} cannot be traced, because {reason}. So it is called for "
-                f"each row or set of weights, and differentiated numerically, which is slow. {advice}"
+                "each row or set of weights, and differentiated numerically, which is slow. "
+                + advice
             )
 
     def _traced(

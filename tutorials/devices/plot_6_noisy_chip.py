@@ -62,8 +62,8 @@ untuned = model.set_params(device=chip, shots=1000).predict(X_new)
 # ---------------------
 # :func:`~pl_qnn.resources` counts one training step, and sends nothing. The shift rule measures the
 # whole gradient, with two circuits per angle and row. With ``gradient="simulator"`` the chip gives
-# only the outputs, and the simulator gives their slopes. That gradient is approximate, but it points
-# the right way while the chip resembles the simulator.
+# only the outputs, and the simulator gives their slopes. That gradient is approximate, but it
+# points the right way while the chip resembles the simulator.
 for gradient in ("parameter-shift", "simulator"):
     cost = qnn.resources(model.model_, 16, device=qnn.Backend(chip, gradient=gradient), shots=1000)
     print(f"{gradient}: {cost.circuits} circuits and {cost.shots:,} shots per step on 16 rows")
