@@ -65,7 +65,7 @@ class _Reader:
                 yield Step(op.name, own_wires, [self._formula(p) for p in op.params], when)
             elif is_standard and op.name in ("measure", "reset"):
                 if when:
-                    raise self._refusal(f"has a {op.name} under a condition")
+                    raise self._refusal(f"holds {op.name!r} under a condition")
                 yield Step(op.name, own_wires, own_bits, [])
             elif isinstance(op, UnitaryGate):  # Qiskit's first qubit is the least significant
                 yield Step("unitary", own_wires[::-1], [np.array(op.to_matrix())], when)
@@ -75,7 +75,7 @@ class _Reader:
                     condition = Condition(tested, value, is_equal)
                     yield from self.steps(block, own_wires, own_bits, [*when, condition])
             elif isinstance(op, ControlFlowOp):
-                raise self._refusal(f"has a {op.name}, and of control flow only if_test is taken")
+                raise self._refusal(f"holds {op.name!r}, and of control flow only if_test is taken")
             else:
                 yield from self.steps(self._parts(op), own_wires, own_bits, when)
 
@@ -92,9 +92,9 @@ class _Reader:
             options = {"optimization_level": 0, "qubits_initially_zero": False}
             parts = transpile(alone, basis_gates=["u", "cx"], **options)
         except QiskitError as error:
-            raise self._refusal(f"has a {op.name}, which Qiskit cannot take apart") from error
+            raise self._refusal(f"holds {op.name!r}, which Qiskit cannot take apart") from error
         if any(each.operation == op for each in parts.data):
-            raise self._refusal(f"has a {op.name}, which is no gate")
+            raise self._refusal(f"holds {op.name!r}, which is no gate")
         return parts
 
     def _test(self, condition: Any, places: Mapping[Any, int]) -> tuple[list[int], int]:

@@ -88,9 +88,9 @@ class QuantumLayer(Layer):
         observables on wires 0 to ``n_qubits - 1``: sums and products of Paulis, ``Hadamard``,
         ``Hermitian`` and ``Projector``. With ``qml.probs(wires)`` the outputs are the probabilities
         of those wires' bit strings, and the first of the wires is the most significant bit.
-    bias : bool, optional
-        Whether a trained number, at first zero, is added to each output. By default it is added to
-        expectations, and not to probabilities.
+    bias : bool, default True
+        Whether a trained number, at first zero, is added to each output. Turn it off if outputs are
+        to stay probabilities.
     encoder : function, template or Qiskit circuit, default QDNNEncoder
         Called as ``encoder(inputs, wires)`` on one row. It may compute with its inputs, branch on
         them, and use ``qml.measure`` and ``qml.cond``. It is traced and the trace is kept. If it
@@ -136,7 +136,7 @@ class QuantumLayer(Layer):
         *,
         depth: int = DEFAULT_DEPTH,
         observables: str | Sequence[Operator] | ProbabilityMP = "Z",
-        bias: bool | None = None,
+        bias: bool = True,
         encoder: Callable[..., Any] | QiskitCircuit | None = None,
         ansatz: Callable[..., Any] | QiskitCircuit | None = None,
         circuit: Callable[..., Any] | None = None,
@@ -146,7 +146,7 @@ class QuantumLayer(Layer):
         self._n_qubits = check_integer("n_qubits", n_qubits)
         self._n_inputs = check_integer("n_inputs", n_inputs)
         depth = check_integer("depth", depth, minimum=0)
-        if not isinstance(bias, bool | np.bool_ | None):
+        if not isinstance(bias, bool | np.bool_):
             raise TypeError(f"bias must be True or False; got {bias!r}.")
         self._given = given = choose_functions(encoder, ansatz, circuit)
         trained = list(given)[-1]
@@ -161,7 +161,7 @@ class QuantumLayer(Layer):
         weights = rng.uniform(-np.pi, np.pi, shape)
         given[trained] = with_fixed_seed(given[trained], rng)
         self._parameters = [read_only(weights)]
-        if bias or (bias is None and not wires):
+        if bias:
             self._parameters.append(read_only(np.zeros(self._n_outputs)))
         self._unseeded = random_state is None
         functions = [
@@ -263,9 +263,8 @@ class QuantumLayer(Layer):
         if has_default_ansatz:
             words.append(f"depth={len(self._parameters[0]) // (3 * self._n_qubits)}")
         words.append(f"observables={observables}")
-        has_bias = len(self._parameters) > 1
-        if has_bias == bool(self._probability_wires):
-            words.append(f"bias={has_bias}")
+        if len(self._parameters) == 1:
+            words.append("bias=False")
         for role, function in self._given.items():
             if function is not DEFAULTS.get(role):
                 words.append(f"{role}={function_name(function)}")

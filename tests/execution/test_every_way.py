@@ -25,6 +25,12 @@ def branching(inputs, weights, wires):
     qml.CRX(weights[1], [0, 1])
 
 
+def pooling(inputs, weights, wires):
+    qml.AngleEmbedding(inputs, wires, rotation="Y")
+    qml.CRX(weights[0], [0, 1])
+    qml.cond(qml.measure(1), qml.RY)(weights[1], 0)
+
+
 def layer(**options):
     return qnn.QuantumLayer(2, 2, bias=False, random_state=0, **options)
 
@@ -44,6 +50,13 @@ CASES = {
     "layer": (layer(**SMALL), ROWS, ROWS, None),
     "own circuit": (OWN, ROWS, ROWS, None),
     "amplitudes": (layer(encoder=AMPLITUDES, **SMALL), ROWS, ROWS, None),
+    "probabilities": (layer(observables=qml.probs([1, 0]), **SMALL), ROWS, np.eye(2, 4), None),
+    "pooling": (
+        layer(circuit=pooling, weight_shape=2, observables=[qml.Z(0), qml.X(0) @ qml.X(1)]),
+        ROWS,
+        ROWS,
+        None,
+    ),
     "stack": (qnn.QDNN([qnn.Dense(2, 2, random_state=0), OWN]), ROWS, ROWS, None),
     "dense": (network([1, 1]), KETS, KETS[::-1], None),
     "shallow": (network([1, 1], perceptron="shallow"), KETS, KETS[::-1], None),

@@ -194,7 +194,7 @@ def test_an_input_outside_the_encoders_domain_is_shown():
     [
         (lambda x, wires: qml.RX(x[0], 5), "must act on wires 0 to 1"),
         (lambda x, wires: qml.expval(qml.Z(0)), "must only apply gates"),
-        (lambda x, wires: qml.measure(0), "must only apply gates"),
+        (lambda x, wires: qml.pauli_measure("X", 0), "must only apply gates"),
         (lambda x, wires: 2 * x, "only returns numbers"),
         (lambda x, wires: qml.RX(x[:, 0], 0), r"one row of inputs of shape \(3,\)"),
         (lambda x, wires: qml.RX(x, 0), "unbatched gates"),

@@ -71,7 +71,7 @@ layer = qnn.QuantumLayer(
     observables=hamiltonians,
     random_state=0,
 )
-qml.draw_mpl(layer.qnode("default.qubit"), level="device")([0.5], layer.parameters[0])
+qnn.draw(layer, output="mpl")
 plt.show()
 
 # %%
