@@ -78,9 +78,9 @@ def _controlled(op: Any, outcomes: dict[Hashable, int], role: str) -> Iterator[O
     if gate.name in IDLE or gate.name == "GlobalPhase":
         return
     controls = [outcomes[each.meas_uid] for each in condition.measurements]
-    for bits, is_met in condition.items():
-        if is_met:
-            yield qml.ctrl(gate, controls, control_values=bits)
+    order = np.argsort(controls)  # PennyLane's own order of outcomes differs from call to call
+    for bits in sorted([bits[i] for i in order] for bits, is_met in condition.items() if is_met):
+        yield qml.ctrl(gate, sorted(controls), control_values=bits)
 
 
 @qml.QueuingManager.stop_recording()
@@ -92,19 +92,28 @@ def defer(
         return Deferred([[op] for op in operations], n_wires)
     last_use = {w: i for i, op in enumerate(operations) if op.name not in IDLE for w in op.wires}
     read, turned = {wire for each in readout for wire in each.wires}, _not_read_in_z(readout)
-    places: dict[Hashable, Hashable] = {}
+    places: dict[Hashable, Hashable] = {}  # of the outcomes
+    copies: dict[Hashable, int] = {}  # of measured wires that no gate has touched since
     parts, spare = [], count(n_wires)
     for index, op in enumerate(operations):
         if not isinstance(op, MeasureInto):
             parts.append([op.map_wires(places) if places.keys() & op.wires else op])
+            for wire in op.wires:
+                copies.pop(wire, None)
             continue
         (wire, outcome), resets = op.wires, op.hyperparameters["reset"]
         if last_use[wire] == index and wire not in (read if resets else turned):
             places[outcome] = wire
             parts.append([])
-        else:
-            places[outcome] = copy = next(spare)
-            parts.append([qml.CNOT([wire, copy]), *[qml.CNOT([copy, wire])] * resets])
+            continue
+        gates = []
+        if wire not in copies:
+            copies[wire] = next(spare)
+            gates.append(qml.CNOT([wire, copies[wire]]))
+        places[outcome] = copies[wire]
+        if resets:
+            gates.append(qml.CNOT([copies.pop(wire), wire]))
+        parts.append(gates)
     return Deferred(parts, next(spare))
 
 

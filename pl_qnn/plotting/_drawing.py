@@ -26,8 +26,7 @@ _ACROSS = 0.68  # where perceptrons stand between two layers
 def plot_network(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     """Draw a dissipative network's qubits, perceptrons and shortcuts, or a QDNN's layers.
 
-    Perceptrons that share a parameter have one colour. For the gates, use ``qml.draw_mpl`` on the
-    model's QNode.
+    Perceptrons that share a parameter have one colour. For the gates, use :func:`~pl_qnn.draw`.
 
     Parameters
     ----------

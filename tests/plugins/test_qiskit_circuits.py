@@ -98,9 +98,9 @@ def sampler(encoder, ansatz, **options):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "error:.*cannot be traced")
-@pytest.mark.parametrize("name", CIRCUITS)
-def test_a_circuit_does_what_qiskit_says(name, rng):
-    encoder, ansatz = library.efficient_su2(3, reps=1, parameter_prefix="x"), CIRCUITS[name]()
+@pytest.mark.parametrize("case", CIRCUITS)
+def test_a_circuit_does_what_qiskit_says(case, rng):
+    encoder, ansatz = library.efficient_su2(3, reps=1, parameter_prefix="x"), CIRCUITS[case]()
     ansatz = ansatz.compose(encoder.assign_parameters(rng.normal(size=12)))  # so that phases show
     layer, row, seed = sampler(encoder, ansatz), rng.normal(size=12), rng.normal(size=8)
     (weights,) = layer.parameters

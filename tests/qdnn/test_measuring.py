@@ -15,6 +15,8 @@ from support.openqasm import run_version_3
 
 import pl_qnn as qnn
 
+pytestmark = pytest.mark.filterwarnings("error:.*cannot be traced")
+
 X = np.array([[0.3, -1.1, 0.7], [-0.9, 0.4, 2.0]])
 UNITARY = qnn.random_unitary(1, random_state=0)
 GATES = [
@@ -100,6 +102,17 @@ def test_resets_and_nested_conditions(observables):
     check(layer, reusing)
     found = np.array(layer.qnode()(X, *layer.parameters))
     np.testing.assert_allclose(found.T if observables == "ZX" else found, layer(X), atol=1e-10)
+
+
+def test_a_wire_that_is_measured_twice_is_copied_once():
+    def function(inputs, weights, wires):
+        qml.AngleEmbedding(inputs, wires)
+        first, second = qml.measure(0), qml.measure(0, reset=True)
+        qml.cond(first, qml.RY)(weights[0], 0)
+        qml.cond(second, qml.RY)(weights[1], 1)
+
+    check(layer_of(function), function)
+    assert qnn.resources(layer_of(function), 1).wires == 4
 
 
 def test_a_function_that_cannot_be_traced():

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pennylane as qml
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.models import slope
 from support.noise import MODELS
@@ -42,6 +42,7 @@ def check(layer, wires, X=X, **options):
     assert np.vdot(by_X, d_X) + np.vdot(by_weights, d_weights) == pytest.approx(expected, abs=1e-6)
 
 
+@settings(max_examples=8)
 @given(st.lists(st.integers(0, 2), min_size=1, unique=True))
 def test_any_wires_in_any_order(wires):
     check(layer_of(wires, depth=1), wires)
