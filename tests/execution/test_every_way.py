@@ -98,8 +98,13 @@ WAYS = {
     "default.mixed, exact slopes": ("default.mixed", {"gradient": "simulator"}, True),
     "mixtures": ("default.mixed", {"mixed_states": "mixture", "max_circuits": 7}, True),
 }
+SLOW = ("probabilities", "pooling")
 TABLE = [
-    pytest.param(case, way, noisy, shots, id=f"{case}-{way}-{noisy=}-{shots=}")
+    pytest.param(
+        *(case, way, noisy, shots),
+        id=f"{case}-{way}-{noisy=}-{shots=}",
+        marks=[pytest.mark.conformance] * (case in SLOW and way != "own simulator"),
+    )
     for case, way, noisy, shots in product(CASES, WAYS, (False, True), (None, SHOTS))
     if (WAYS[way][2] or not noisy)
     # Differences of sampled values have a bias, and only density matrices are mixtures.

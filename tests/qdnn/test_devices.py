@@ -66,7 +66,8 @@ def test_lightning_takes_wide_layers_with_few_samples_or_little_memory(
     made, make = [], qml.device
     monkeypatch.setattr(qml, "device", lambda name, **kw: made.append(name) or make(name, **kw))
     monkeypatch.setattr("pl_qnn._memory.memory_limit", lambda: memory)
-    layer = qnn.QuantumLayer(n_qubits, 1, observables=[qml.Z(0)], ansatz=ansatz, weight_shape=1)
+    parity = qml.prod(*map(qml.Z, range(n_qubits)))  # whose light cone is the whole state
+    layer = qnn.QuantumLayer(n_qubits, 1, observables=[parity], ansatz=ansatz, weight_shape=1)
     X = rng.normal(size=(n_samples, 1))
     found = qnn.value_and_grad(
         layer.with_parameters([[0.4], [0]]), X, X, lambda y, _: y[:, 0], device=device
@@ -78,7 +79,11 @@ def test_lightning_takes_wide_layers_with_few_samples_or_little_memory(
 def test_a_gradient_that_lightning_has_no_room_for_is_refused(monkeypatch):
     monkeypatch.setattr("pl_qnn._memory.memory_limit", lambda: 6 * 16 * 2**20)
     layer = qnn.QuantumLayer(
-        20, 1, observables=[qml.Z(0)], ansatz=qml.AngleEmbedding, weight_shape=1
+        20,
+        1,
+        observables=[qml.prod(*map(qml.Z, range(20)))],
+        ansatz=qml.AngleEmbedding,
+        weight_shape=1,
     )
     assert layer([0.3]).shape == (1,)
     with pytest.raises(ValueError, match="20 qubits would need 134 MB"):

@@ -64,6 +64,7 @@ def test_a_batch_runs_in_chunks(monkeypatch, rng):
     check(layer_of([1, 2]), [1, 2], rng.normal(size=(5, 3)))
 
 
+@pytest.mark.conformance
 @pytest.mark.parametrize("noise_model", [None, MODELS["readout"]])
 def test_a_wide_layer_runs_by_its_light_cone(noise_model):
     wide = layer_of([21, 20], n_qubits=40)
@@ -108,6 +109,7 @@ def test_the_qnode_files_and_pickles(tmp_path):
         np.testing.assert_array_equal(twin(X), layer(X))
 
 
+@pytest.mark.conformance
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("architecture", ["hybrid", "quantum"])
 def test_an_estimator_takes_them(architecture, tmp_path, rng):
