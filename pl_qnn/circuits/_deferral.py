@@ -15,9 +15,12 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operation, Operator
 from pennylane.ops import Conditional, MidMeasure
 
+from pl_qnn._memory import require_memory
 from pl_qnn.circuits._circuit import Circuit
 from pl_qnn.circuits._gate_table import IDLE
 from pl_qnn.circuits._terms import expand
+
+_BYTES_PER_GATE = 3000
 
 
 class MeasureInto(Operation):
@@ -78,6 +81,7 @@ def _controlled(op: Any, outcomes: dict[Hashable, int], role: str) -> Iterator[O
     if gate.name in IDLE or gate.name == "GlobalPhase":
         return
     controls = [outcomes[each.meas_uid] for each in condition.measurements]
+    require_memory(_BYTES_PER_GATE * 2 ** len(controls), f"A condition on {len(controls)} outcomes")
     order = np.argsort(controls)  # PennyLane's own order of outcomes differs from call to call
     for bits in sorted([bits[i] for i in order] for bits, is_met in condition.items() if is_met):
         yield qml.ctrl(gate, sorted(controls), control_values=bits)

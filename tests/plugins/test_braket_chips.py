@@ -251,3 +251,15 @@ def test_counts_are_measured_with_their_readout(verbatim):
     np.testing.assert_allclose(counts.readout, [np.eye(2)] * 2, atol=1e-12)
     net = qnn.ChannelLearner(rank=1).fit(counts).model_
     assert net.process_fidelity(qml.matrix(gates, wire_order=[0, 1])([0, 1])) > 0.99
+
+
+@pytest.mark.parametrize("verbatim", [False, True])
+@pytest.mark.parametrize("sets", [False, True])
+def test_probabilities_of_a_layer_that_measures(verbatim, sets):
+    def pool(weights, wires):
+        qml.cond(qml.measure(1, reset=True), qml.RY, qml.RX)(weights[0], 0)
+
+    options = {"weight_shape": 1, "observables": qml.probs([2, 0]), "random_state": 0}
+    layer = qnn.QuantumLayer(3, 4, ansatz=pool, **options)
+    device = Chip(edges=LINE, sets=sets).device(verbatim=verbatim)
+    np.testing.assert_allclose(layer(X, device=device, shots=4000), layer(X), atol=0.04)

@@ -146,3 +146,22 @@ def test_mitigation_leaves_a_device_without_noise_unbiased(sampling_device):
     found = net.probabilities(X, device=backend, shots=SHOTS, random_state=0)
     exact = net.probabilities(X)
     assert_within_five_errors(found, exact, (15**2 + 10**2 + 3**2) / 8**2 * exact * (1 - exact))
+
+
+def pool(weights, wires):
+    qml.IsingXX(weights[0], wires[1:])
+    first, second = qml.measure(1, reset=True), qml.measure(2)
+    qml.cond(first, qml.RY, qml.RX)(weights[1], 0)
+    qml.cond(first & ~second, qml.RY)(weights[0], 1)
+
+
+@pytest.mark.parametrize("observables", ["Z", qml.probs([2, 0])], ids=["Z", "probabilities"])
+def test_a_layer_that_measures(sampling_device, observables):
+    options = {"weight_shape": 2, "observables": observables, "random_state": 0}
+    layer, row = qnn.QuantumLayer(3, 3, ansatz=pool, **options), [[0.4, 1.2, -0.9]]
+    sampled = {"device": sampling_device, "shots": 4000}
+    found, pull_back = layer.vjp(row, **sampled)
+    expected, exact = layer.vjp(row)
+    np.testing.assert_allclose(found, expected, atol=0.08)
+    seed = np.eye(1, layer.n_outputs)
+    np.testing.assert_allclose(pull_back(seed)[1][0], exact(seed)[1][0], atol=0.12)

@@ -190,6 +190,7 @@ def test_a_file_knows_the_function_by_its_measurements(tmp_path):
         (lambda: qml.measure(0, postselect=1), "must not postselect"),
         (lambda: qml.cond(qml.measure(0), qml.BitFlip)(0.1, 1), "only gates under qml.cond"),
         (lambda: qml.RX(qml.measure(0), 1), "with qml.cond"),
+        (lambda: qml.cond(sum(map(qml.measure, [0] * 40)), qml.X)(1), "40 outcomes would need"),
         (lambda: qml.measure(3), "wires 0 to 2"),
         (partial(qml.cond(qml.measure(0), qml.X), 1), "that it has measured itself"),
     ],
