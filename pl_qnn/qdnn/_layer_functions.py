@@ -58,6 +58,11 @@ def choose_functions(encoder: Any, ansatz: Any, circuit: Any) -> dict[str, Any]:
             "circuit. Give its two parts as encoder and ansatz."
         )
     for role, function in given.items():
+        if (getattr(function, "__module__", None) or "").startswith("qiskit."):
+            raise TypeError(
+                f"Of Qiskit's objects, {role} takes only a QuantumCircuit; got "
+                f"{function_name(function)}. Call a function that makes one, or append a gate to one."
+            )
         check_function(role, function)
     return DEFAULTS | given if circuit is None else given
 

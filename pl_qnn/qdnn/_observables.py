@@ -104,6 +104,8 @@ def describe_observable(observable: Any, name: str = "an observable") -> list[An
             kind = "sum" if isinstance(observable, qml.ops.Sum) else "product"
             return [kind, *(describe_observable(operand, name) for operand in observable.operands)]
     hint = next((f" {text}" for kind, text in _HINTS if isinstance(observable, kind)), "")
+    if type(observable).__name__ == "SparsePauliOp":
+        hint = " Convert it with qml.from_qiskit_op."
     raise TypeError(
         f"{name} must be made of Paulis, Hadamard, Hermitian and Projector by sums, products and "
         f"real factors, such as qml.Z(0) @ qml.X(1); got {type(observable).__name__}.{hint}"

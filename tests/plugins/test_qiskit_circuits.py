@@ -204,6 +204,9 @@ def with_a_loop():
         ({"encoder": library.real_amplitudes(3)}, "12 parameters, and the layer has 3 inputs"),
         ({"ansatz": library.real_amplitudes(3), "weight_shape": 5}, r"weight_shape=\(5,\)"),
         ({"circuit": library.real_amplitudes(3)}, "as encoder and ansatz"),
+        ({"encoder": library.zz_feature_map}, "only a QuantumCircuit; got zz_feature_map"),
+        ({"encoder": library.XGate()}, "only a QuantumCircuit"),
+        ({"observables": [PAULIS]}, "qml.from_qiskit_op"),
         ({"ansatz": with_a_loop()}, "holds .for_loop."),
         ({"ansatz": on_three(qiskit.circuit.Gate("opaque", 1, []))}, "holds .opaque."),
         ({"ansatz": on_three(library.RXGate(1j * Parameter("t")))}, "no real function"),
@@ -212,6 +215,16 @@ def with_a_loop():
 def test_a_circuit_that_does_not_fit_is_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         qnn.QuantumLayer(3, 3, **options)
+
+
+def test_qiskits_observables_are_converted_as_the_message_says():
+    encoder, row = library.real_amplitudes(3, reps=0), [1.0, 2.0, 0.5]
+    observables = [qml.from_qiskit_op(PAULIS)]
+    layer = qnn.QuantumLayer(
+        3, 3, encoder=encoder, ansatz=QuantumCircuit(3), observables=observables
+    )
+    state = quantum_info.Statevector(encoder.assign_parameters(row))
+    assert layer(row)[0] == pytest.approx(state.expectation_value(PAULIS).real)
 
 
 def test_a_depth_is_not_ignored_in_silence():
