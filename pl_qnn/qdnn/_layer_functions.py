@@ -58,13 +58,19 @@ def choose_functions(encoder: Any, ansatz: Any, circuit: Any) -> dict[str, Any]:
             "circuit. Give its two parts as encoder and ansatz."
         )
     for role, function in given.items():
-        if (getattr(function, "__module__", None) or "").startswith("qiskit."):
+        if _is_from_qiskit(function):
             raise TypeError(
                 f"Of Qiskit's objects, {role} takes only a QuantumCircuit; got "
-                f"{function_name(function)}. Call a function that makes one, or append a gate to one."
+                f"{function_name(function)}. Call the function, or append the gate to a circuit."
             )
         check_function(role, function)
     return DEFAULTS | given if circuit is None else given
+
+
+def _is_from_qiskit(value: Any) -> bool:
+    """Whether it is an object of Qiskit's, or one of its functions or classes."""
+    modules = (getattr(each, "__module__", None) or "" for each in (value, *type(value).__mro__))
+    return any(module.startswith("qiskit.") for module in modules)
 
 
 def check_weight_shape(

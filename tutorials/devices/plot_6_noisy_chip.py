@@ -43,13 +43,13 @@ plt.show()
 # ------------------
 # With an account at IBM, the device would be ``qml.device("qiskit.remote", wires=2, backend=...)``,
 # and :doc:`/hardware` has those lines. Our stand-in is a simulator whose two-qubit gates turn their
-# qubits a little too far and let them decay. The model knows nothing of those errors.
+# qubits too far and let them decay. The model knows nothing of those errors.
 
 
 def errors(operation, **_):
     for wire in operation.wires:
-        qml.RX(0.1, wire)
-        qml.AmplitudeDamping(0.02, wire)
+        qml.RX(0.25, wire)
+        qml.AmplitudeDamping(0.03, wire)
 
 
 noise = qml.NoiseModel({qml.noise.op_in([qml.CNOT, qml.CZ]): errors})
@@ -93,5 +93,5 @@ ax.plot(X_new, y_new, "--", color="grey", label="The true curve")
 for name, found, colour in (("Untuned", untuned, "#E69F00"), ("Tuned", tuned, "#0072B2")):
     ax.plot(X_new, found, "o", color=colour, label=f"{name}: R² = {r2_score(y_new, found):.2f}")
 ax.set(xlabel="x", ylabel="Prediction on the chip")
-ax.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+ax.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
 plt.show()
