@@ -1,7 +1,6 @@
 """Channels from counts: accuracy and time beside qiskit-experiments, memory, and the statistics."""
 
 import argparse
-import resource
 import sys
 import time
 import warnings
@@ -55,7 +54,8 @@ def measure_wide(channel: str, n: int, n_settings: int, rank: str | None, seed: 
     """For a process of its own, whose peak memory it prints too."""
     data = experiment(channel, n, seed, n_settings)
     learner, seconds = timed(fit, data, rank)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    # getrusage would report the peak of the parent, in which the peer has run.
+    peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     print(infidelity(learner.model_.choi(), data.kraus), seconds, peak)
 
 

@@ -177,8 +177,9 @@ class Counts(Described):
 
     def __repr__(self) -> str:
         inputs, outputs = name_qudits(self._n_inputs, 2), name_qudits(self._n_outputs, 2)
+        shots, settings = _counted(self._outcomes.sum(), "shot"), _counted(len(self), "setting")
         return (
-            f"<Counts: {self._outcomes.sum():,} shots in {len(self):,} settings, from {inputs} to "
+            f"<Counts: {shots} in {settings}, from {inputs} to "
             f"{outputs}{'' if self._readout is None else ', with readout errors'}>"
         )
 
@@ -186,6 +187,10 @@ class Counts(Described):
         return {
             name: getattr(self, name) for name in ("preparations", "bases", "outcomes", "readout")
         }
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _n_qubits(entries: Entries, letters_per_qubit: int) -> int:

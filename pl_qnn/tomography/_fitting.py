@@ -19,6 +19,7 @@ _MAX_STEPS = 1000
 _TOLERANCE = 1e-5
 _HELD_OUT = 0.2
 _PATIENCE = 2  # ranks that may do no better than the best before the search ends
+_NO_EVIDENCE = 1.0  # a gain of log-likelihood that a trial fit can owe to stopping later
 _LARGEST_BY_DEFAULT = 2**12  # the dimension of the perceptron: four qubits at full rank
 
 _Model = TypeVar("_Model", bound=Model)
@@ -126,7 +127,7 @@ class Starts:
         def is_as_good(index: int) -> bool:
             lost_per_shot = logarithms[best] - logarithms[index]
             error = np.sqrt(np.vdot(held_out, lost_per_shot**2))
-            return bool(np.vdot(held_out, lost_per_shot) <= error)
+            return bool(np.vdot(held_out, lost_per_shot) <= max(error, _NO_EVIDENCE))
 
         return models[next(filter(is_as_good, range(best + 1)))]
 

@@ -29,7 +29,7 @@ def test_a_sampler_qnn(page):
     theirs = networks.SamplerQNN(
         circuit=f.compose(a), input_params=f.parameters, weight_params=a.parameters
     )
-    ours = qnn.QuantumLayer(2, 2, encoder=f, ansatz=a, observables=qml.probs([1, 0]))
+    ours = qnn.QuantumLayer(2, 2, encoder=f, ansatz=a, observables=qml.probs([1, 0]), bias=False)
     expected = theirs.forward(X[:, :2], weights)
     np.testing.assert_allclose(ours.with_parameters([weights])(X[:, :2]), expected, atol=1e-10)
 

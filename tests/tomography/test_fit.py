@@ -104,6 +104,11 @@ def test_a_low_rank_is_found_and_helps():
     assert [op.name for op in gate.model_.as_operation([0, 1]).decomposition()].count("CNOT") == 3
 
 
+def test_certain_outcomes_do_not_raise_the_rank():
+    counts = qnn.Counts.measure(lambda wires: qml.AmplitudeDamping(1, 0), 1, random_state=0)
+    assert fit(counts, rank="auto").rank_ == 2
+
+
 @pytest.mark.parametrize(
     "options",
     [
