@@ -66,6 +66,20 @@ def tables() -> Iterator[Task]:
         yield Task(name, X[:MAX_TRAINING_ROWS], y[:MAX_TRAINING_ROWS], X_test, y_test)
 
 
+def large_table() -> Task:
+    """A synthetic table with 50,000 training rows."""
+    X, y = datasets.make_classification(
+        60_000, 20, n_informative=10, n_clusters_per_class=3, random_state=0
+    )
+    return Task("large", X[:50_000], y[:50_000], X[50_000:], y[50_000:])
+
+
+def large_regression() -> Task:
+    """The same for a regressor, with 20,000 training rows."""
+    X, y = datasets.make_friedman1(30_000, noise=1, random_state=0)
+    return Task("large", X[:20_000], y[:20_000], X[20_000:], y[20_000:])
+
+
 def hard_cases() -> Iterator[Task]:
     """Synthetic tables with few rows for their width, on which a penalty easily goes wrong."""
     rng = np.random.default_rng(0)

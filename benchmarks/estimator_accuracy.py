@@ -94,6 +94,16 @@ def tables() -> None:
     print_table("Accuracy on the 20 real tables", ["Table", *CLASSIFIERS], rows())
 
 
+def large_table() -> None:
+    task, makers = _tasks.large_table(), {name: CLASSIFIERS[name] for name in ("Hybrid", "Quantum")}
+    makers |= {f"{name}, batch_size=256": partial(m, batch_size=256) for name, m in makers.items()}
+    results = (
+        (name, scores(m, task)) for name, m in ({"MLP": CLASSIFIERS["MLP"]} | makers).items()
+    )
+    rows = ([name, f"{each.score:.3f}", f"{each.seconds:.0f} s"] for name, each in results)
+    print_table("A table of 50,000 rows", ["Model", "Accuracy", "Time to fit"], rows)
+
+
 def hard_cases() -> None:
     def cells(task: Task) -> Iterator[str]:
         for make in CLASSIFIERS.values():
@@ -127,7 +137,7 @@ def ablations(data: Path) -> None:
 
 
 def main() -> None:
-    alone = {part.__name__: part for part in (tables, hard_cases, regressions)}
+    alone = {part.__name__: part for part in (tables, large_table, hard_cases, regressions)}
     with_data = {part.__name__: part for part in (splits, auto, ablations)}
     names = [*alone, *with_data]
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,7 +1,9 @@
 """How the QDNN estimators' scores depend on each constant of their default rule.
 
 Each constant is scaled down and up while the others stay. Differences below about half a point are
-within the spread between seeds. A full run takes some hours, so name the constants of interest.
+within the spread between seeds. A full run takes up to a quarter of an hour per architecture.
+``later_length``, and ``hold`` in the quantum architecture, act only on a second quantum layer,
+which these fits do not have.
 """
 
 import argparse
@@ -32,9 +34,11 @@ def variants(rule: Rule, names: list[str]) -> Iterator[tuple[str, Rule]]:
             yield f"{name} = {changed:g}", rule._replace(**{name: changed})
 
 
-def rows(kind: Any, groups: dict[str, Any], options: argparse.Namespace) -> Iterator[list[str]]:
+def rows(
+    kind: Any, groups: dict[str, Any], names: list[str], options: argparse.Namespace
+) -> Iterator[list[str]]:
     architecture = options.architecture
-    for label, rule in variants(kind._rules[architecture], options.constants or list(Rule._fields)):
+    for label, rule in variants(kind._rules[architecture], names):
         varied = type(kind.__name__, (kind,), {"_rules": {architecture: rule}})
         make, cells = partial(varied, architecture=architecture), [label]
         for tasks in groups.values():
@@ -61,7 +65,12 @@ def main() -> None:
         kind, title = qnn.QDNNClassifier, "Accuracy / log loss"
         groups = {"Real tables": list(_tasks.tables()), "Wide tables": list(_tasks.hard_cases())}
         groups |= {"Splits": list(_tasks.splits(options.data))} if options.data else {}
-    print_table(f"{title}, {options.architecture}", ["Rule", *groups], rows(kind, groups, options))
+    title, names = f"{title}, {options.architecture}", options.constants or list(Rule._fields)
+    if others := [name for name in names if name != "rows"]:
+        print_table(title, ["Rule", *groups], rows(kind, groups, others, options))
+    if "rows" in names:  # the other tasks are too small for it to matter
+        large = _tasks.large_regression() if options.regressor else _tasks.large_table()
+        print_table(title, ["Rule", "Large table"], rows(kind, {"": [large]}, ["rows"], options))
 
 
 if __name__ == "__main__":

@@ -27,13 +27,15 @@ from pl_qnn.training import (
     Adam,
     CheckpointFile,
     Objective,
+    SlowingAdam,
     StopReason,
     TrainingResult,
+    named_optimizer,
     one_run,
     optimise,
 )
 
-_MAX_ITER = 1000
+_MAX_ITER, _MAX_EPOCHS = 1000, 200
 _PARTIAL_BATCH_SIZE = 32
 # Tuning a fitted model on a device, where each step is paid for and the model is nearly right.
 _TUNING_STEPS, _TUNING_BATCH_SIZE, _TUNING_RATE = 30, 16, 0.01
@@ -43,6 +45,7 @@ _SAMPLES_TO_COME = 300  # that a first partial_fit plans for, beyond its own
 _FITTED = {
     *("model_", "loss_curve_", "validation_losses_", "n_iter_", "stop_reason_"),
     *("n_features_in_", "feature_names_in_", "classes_", "n_outputs_", "gain_", "alpha_"),
+    "_is_multilabel",
     *("_rng", "_n_samples", "_momentum", "_scaling", "_target_scaling", "_encoding", "_choices"),
     *("rank_", "p_value_", "_counts"),
 }
@@ -165,10 +168,11 @@ class Estimator(Described, BaseEstimator, ABC):
         choices = checkpoint.choices if checkpoint else {}
         choices |= {} if first else self._choices
         self._choices: dict[str, Any] = choices
-        if checkpoint and not choices.setdefault("splits_repeats", checkpoint.saved is None):
-            data = (
-                data.without_repeats()
-            )  # the saved run held out whole rows, whatever their weight
+        if checkpoint:
+            # A run that an earlier release saved goes on by that release's rules.
+            choices.setdefault("slows_down", checkpoint.saved is None)
+            if not choices.setdefault("splits_repeats", checkpoint.saved is None):
+                data = data.without_repeats()
         _options.warn_of_ignored(self, first, partial)
         with one_run(runner, checkpoint):
             return self._train(data, runner, rng, first, partial, checkpoint)
@@ -203,9 +207,13 @@ class Estimator(Described, BaseEstimator, ABC):
 
         callback = self.callback
         stopping = Stopping(None if callback is None else lambda run: callback(self._shown(run)))
-        max_iter = self.max_iter or (_TUNING_STEPS if is_tuning else _MAX_ITER)
+        max_iter = self.max_iter or self._default_steps(runner, steps_per_epoch, is_tuning)
         options: dict[str, Any] = {"max_iter": max_iter, "tol": self.tol}
-        optimizer = self._stochastic_optimizer(is_tuning) if is_stochastic else self.optimizer
+        optimizer = named_optimizer(self.optimizer)
+        if optimizer is None and is_stochastic:
+            optimizer = self._default_adam(
+                is_tuning, has_epochs=steps_per_epoch > 1 and not partial
+            )
         if partial:
             state = self._momentum[1] if _options.same(optimizer, self._momentum[0]) else None
             options = {"max_iter": steps_per_epoch, "tol": None, "optimizer_state": state}
@@ -252,15 +260,23 @@ class Estimator(Described, BaseEstimator, ABC):
         return not first and getattr(self.device, "gradient", None) == "simulator"
 
     def _default_batch_size(self, data: Data, partial: bool, is_tuning: bool) -> int:
-        if is_tuning and not getattr(self.optimizer, "_needs_exact_loss", False):
+        if is_tuning and not getattr(named_optimizer(self.optimizer), "_needs_exact_loss", False):
             return _TUNING_BATCH_SIZE
         return _PARTIAL_BATCH_SIZE if partial else len(data.rows)
 
-    def _stochastic_optimizer(self, is_tuning: bool) -> Any:
-        if self.optimizer is not None:
-            return self.optimizer
+    def _default_steps(self, runner: Runner, steps_per_epoch: int, is_tuning: bool) -> int:
+        if is_tuning:
+            return _TUNING_STEPS
+        if runner.traits.pays_per_job:  # no default may let a bill grow with the table
+            return _MAX_ITER
+        return max(_MAX_ITER, _MAX_EPOCHS * steps_per_epoch)
+
+    def _default_adam(self, is_tuning: bool, has_epochs: bool) -> Adam:
         rate = self._learning_rate()
-        return Adam(min(rate, _TUNING_RATE) if is_tuning else rate)
+        if is_tuning:
+            return Adam(min(rate, _TUNING_RATE))
+        slows_down = has_epochs and self._choices.get("slows_down", True)
+        return SlowingAdam(rate) if slows_down else Adam(rate)
 
     def _seed(self) -> RandomState:
         """A run that is started again must build the same model and ask for the same circuits."""

@@ -65,7 +65,7 @@ class _Dissipative(Tabular, DissipativeEstimator):
         """Whether ``X`` holds states. Only a ``first`` fit obeys a changed ``encoding``."""
         return (check_encoding(self.encoding) if first else self._encoding) == STATES
 
-    def _checked_rows(self, X: Any) -> tuple[np.ndarray, bool]:
+    def _checked_rows(self, X: Any) -> tuple[Any, bool]:
         if self._takes_states():
             return check_states("X", X, self.model_.widths[0])
         with _naming_states(X):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 _SHARED = {
-    "architecture": """perceptron, weight_shape, connections, shortcuts
+    "architecture": """perceptron, weight_shape, connections, shared, shortcuts
         As in :class:`DissipativeNetwork`.
     init : {"auto", "random", "identity"}, default "auto"
         How the perceptrons start. ``"auto"`` means ``"identity"`` with three hidden layers or more,
@@ -18,11 +18,14 @@ _SHARED = {
         A factor on the weight of each class's samples.""",
     "options": """max_iter : int, optional
         The largest number of optimizer steps in a ``fit``. By default 1000, or 30 when tuning.
+        With ``batch_size`` it is at least 200 epochs, except on a device that charges.
     tol : float or None, default 1e-3, or 1e-6 for a channel
         Stop when the loss has stayed within this range for ten steps. With shots or ``batch_size``,
-        stop when its mean over 100 steps or more has fallen by less. ``None`` never stops.
-    optimizer : Optimizer, optional
-        By default L-BFGS, and Adam with shots, with ``batch_size`` and in ``partial_fit``.
+        stop when its mean over five epochs, and at least 100 steps, has fallen by less. ``None``
+        never stops.
+    optimizer : {"lbfgs", "adam", "spsa"} or Optimizer, optional
+        A name stands for that optimizer with its default settings. By default it is L-BFGS, and
+        Adam with shots and in ``partial_fit``. With ``batch_size`` it is Adam at a falling rate.
     batch_size : int, optional
         The number of samples per step. By default all in ``fit``, and 32 in ``partial_fit``.
     early_stopping : bool, default False

@@ -11,6 +11,7 @@ from pl_qnn.estimators._rule import Rule
 from pl_qnn.qdnn import Dense, QuantumLayer
 
 DEPTH, OBSERVABLES = 1, "XYZ"
+NUMBERS_PER_FEATURE = 2000  # about 100 weights, with their gradients and what the optimizer keeps
 _REPEATS = 2  # angles per feature, if there is room
 
 
@@ -34,7 +35,7 @@ def layers(
     n_layers: int,
     quantum_layer: Callable[..., QuantumLayer],
     rule: Rule,
-    are_logits: bool,
+    scores_compete: bool,
     rng: np.random.Generator,
 ) -> list[Any]:
     """``quantum_layer(index, n_inputs, bias=...)`` builds the middle of the network.
@@ -51,17 +52,17 @@ def layers(
         n_inputs = stack[-1].n_outputs if stack else n_features
         # The last quantum layer's bias would repeat that of the linear map.
         stack.append(quantum_layer(index, n_inputs, bias=index < n_layers - 1))
-    return [*stack, _to_scores(stack[-1].n_outputs, n_scores, rule, are_logits, rng)]
+    return [*stack, _to_scores(stack[-1].n_outputs, n_scores, rule, scores_compete, rng)]
 
 
 def _to_scores(
-    n_inputs: int, n_scores: int, rule: Rule, are_logits: bool, rng: np.random.Generator
+    n_inputs: int, n_scores: int, rule: Rule, scores_compete: bool, rng: np.random.Generator
 ) -> Dense:
     layer, weights = (
         Dense(n_inputs, n_scores, random_state=0),
         rng.normal(size=(n_inputs, n_scores)),
     )
-    if are_logits:  # what all logits have in common would only use up the length
+    if scores_compete:  # what all logits have in common would only use up the length
         weights -= weights.mean(axis=1, keepdims=True)
     weights *= rule.length_of(layer) / np.linalg.norm(weights)
     return layer.with_parameters([weights, np.zeros(n_scores)])

@@ -12,6 +12,7 @@ import numpy as np
 
 from pl_qnn.backends import Runner
 from pl_qnn.estimators._data import Data
+from pl_qnn.estimators._own_encoder import MAX_WIDTH
 from pl_qnn.estimators._penalty import Penalty, Shrinkage
 from pl_qnn.qdnn import Dense
 from pl_qnn.storage import fingerprint
@@ -30,6 +31,8 @@ def migrate(
         checkpoint.refuse("another architecture")
     if getattr(twin, "encoder", 0) is None and len(shapes[0]) == 2:
         twin._choices |= {"n_qubits": max(1, shapes[0][1] // 2), "n_angles": shapes[0][1]}
+    if getattr(twin, "encoder", None) is not None:  # also one that makes amplitudes
+        twin._choices["n_qubits"] = min(data.inputs.shape[1], MAX_WIDTH)
     data = twin._merged(data)  # format 1 merged rows before it held any out
     parts = [data]
     if twin.early_stopping:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pl_qnn._checks import check_integer, check_number, check_optional_integer, warn
 from pl_qnn.storage import difference, outline
-from pl_qnn.training import Model, Optimizer, check_callback
+from pl_qnn.training import Model, Optimizer, check_callback, named_optimizer
 
 # These say how long a run is and where it goes on, so they may change when it is resumed.
 _OUTSIDE_A_RUN = {
@@ -30,6 +30,7 @@ def check_options(estimator: Any, partial: bool) -> None:
     check_integer("n_iter_no_change", estimator.n_iter_no_change)
     check_number("validation_fraction", estimator.validation_fraction, minimum=0, maximum=1)
     check_callback(estimator.callback)
+    named_optimizer(estimator.optimizer)
     for name in ("early_stopping", "warm_start"):
         if not isinstance(value := getattr(estimator, name), bool | np.bool_):
             raise TypeError(f"{name} must be True or False; got {value!r}.")

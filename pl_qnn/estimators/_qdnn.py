@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pl_qnn.estimators._docstrings import documented
+from pl_qnn.estimators._multilabel import MultilabelClassifier
 from pl_qnn.estimators._qdnn_base import QDNNEstimator
 from pl_qnn.estimators._rule import Rule
-from pl_qnn.estimators._tabular import Classifier, Regressor
+from pl_qnn.estimators._tabular import Regressor
 from pl_qnn.storage import register
 
 _PARAMETERS = """architecture : {"hybrid", "quantum"}, default "hybrid"
@@ -15,8 +16,9 @@ _PARAMETERS = """architecture : {"hybrid", "quantum"}, default "hybrid"
         fixed multiple of some expectations plus a bias.
     n_qubits : int, optional
         The width of each quantum layer. By default it is 4 or more, by the number of samples and
-        of classes or targets. With an ``encoder`` it is one per feature, and at most 10.
-        A Qiskit circuit brings its own number.
+        of classes or targets. With an ``encoder`` it is one per feature, and at most 10. One that
+        writes the features into amplitudes gets the fewest qubits that hold them all. A Qiskit
+        circuit brings its own number.
     n_layers : int, default 1
         The number of quantum layers.
     depth : int, optional
@@ -46,11 +48,14 @@ _ALPHA = """alpha_ : float
 @register("QDNNClassifier")
 @documented(parameters=_PARAMETERS, alpha=_ALPHA)
 @dataclass(kw_only=True, repr=False, eq=False)
-class QDNNClassifier(Classifier, QDNNEstimator):
+class QDNNClassifier(MultilabelClassifier, QDNNEstimator):
     """Classifies the rows of a table with a quantum deep neural network.
 
     The network turns the scaled features into one logit per class, and the loss is the
     cross-entropy. :doc:`/estimators` compares its two architectures.
+
+    For multilabel targets, ``y`` is a table of 0 and 1 with a column per label. Each label then has
+    a probability of its own, and ``classes_`` numbers the columns.
 
     Parameters
     ----------

@@ -9,11 +9,10 @@ from math import prod
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import is_classifier
 
 from pl_qnn._checks import check_integer, check_number, check_option, check_optional_integer
 from pl_qnn.backends import Runner
-from pl_qnn.estimators import _hybrid, _quantum
+from pl_qnn.estimators import _hybrid, _own_encoder, _quantum
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._options import same
 from pl_qnn.estimators._penalty import Penalty, roughness
@@ -38,7 +37,6 @@ from pl_qnn.templates import DataReuploading, QDNNEncoder
 from pl_qnn.tracing import check_function, effect
 from pl_qnn.training import Loss
 
-_MAX_ENCODER_WIDTH = 10
 _CIRCUIT = ("n_qubits", "n_layers", "depth", "encoder", "ansatz", "weight_shape", "observables")
 
 
@@ -84,6 +82,11 @@ class QDNNEstimator(Tabular):
     def _encoded(self, features: np.ndarray) -> np.ndarray:
         return features if self._encoding is None else self._encoding(features)
 
+    def _extra_rows(self, n_rows: int) -> int:
+        has_matrix = self.architecture == "hybrid" and self.encoder is None
+        for_trials = 3 * n_rows if isinstance(self.alpha, str) else 0
+        return super()._extra_rows(n_rows) + for_trials + has_matrix * _hybrid.NUMBERS_PER_FEATURE
+
     def _width(self, data: Data) -> int:
         n_qubits = check_optional_integer("n_qubits", self.n_qubits)
         return n_qubits or self._choose("n_qubits", lambda: self._default_width(data))
@@ -93,7 +96,7 @@ class QDNNEstimator(Tabular):
         if circuit := self._qiskit_circuit("encoder") or self._qiskit_circuit("ansatz"):
             return circuit.n_wires
         if self.encoder is not None:
-            return min(data.inputs.shape[1], _MAX_ENCODER_WIDTH)
+            return _own_encoder.default_width(self.encoder, data.inputs.shape[1])
         if self.architecture == "hybrid":
             return _hybrid.default_width(self._n_samples, n_scores)
         letters = len(self.observables) if isinstance(self.observables, str) else 0
@@ -117,7 +120,7 @@ class QDNNEstimator(Tabular):
         observables = _hybrid.OBSERVABLES if self.observables is None else self.observables
         layer = partial(self._encoded_layer, data, observables=observables, random_state=rng)
         return QDNN(
-            _hybrid.layers(data, n_angles, n_layers, layer, self._rule, is_classifier(self), rng)
+            _hybrid.layers(data, n_angles, n_layers, layer, self._rule, self._scores_compete, rng)
         )
 
     def _encoded_layer(self, data: Data, index: int, n_inputs: int, **rest: Any) -> QuantumLayer:
@@ -143,7 +146,7 @@ class QDNNEstimator(Tabular):
         if observables is None:
             observables = _quantum.default_observables(n_qubits, n_scores)
         gain = self._rule.gain_for(n_scores)
-        scores = _quantum.readout(observables, n_qubits, n_scores, gain, is_classifier(self))
+        scores = _quantum.readout(observables, n_qubits, n_scores, gain, self._scores_compete)
         layers = []
         for index in range(n_layers):
             options: dict[str, Any] = {"random_state": rng}
@@ -176,7 +179,7 @@ class QDNNEstimator(Tabular):
 
     def _own_encoder(self) -> Callable[[np.ndarray], Any] | None:
         encoder = as_function("encoder", self.encoder)
-        n_wires = self.n_qubits or min(self.n_features_in_, _MAX_ENCODER_WIDTH)
+        n_wires = self.n_qubits or self._choices.get("n_qubits")
         if isinstance(encoder, GateList):
             n_wires = encoder.n_wires
         if self.model is not None:
@@ -185,6 +188,7 @@ class QDNNEstimator(Tabular):
             encoder, n_wires = (first._encoder, first.n_qubits) if is_own else (None, 0)
         if encoder is None:
             return None
+        n_wires = n_wires or _own_encoder.default_width(encoder, self.n_features_in_)
         return partial(effect, check_function("encoder", encoder), n_wires, True)
 
     def _unused(self) -> dict[str, str]:

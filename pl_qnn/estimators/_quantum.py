@@ -86,11 +86,11 @@ def default_observables(n_qubits: int, n_scores: int) -> list[Operator]:
 
 
 def readout(
-    observables: Any, n_qubits: int, n_scores: int, gain: float, are_logits: bool
+    observables: Any, n_qubits: int, n_scores: int, gain: float, scores_compete: bool
 ) -> list[Operator]:
     r"""One observable per score, :math:`g \sum_j O_j / \sqrt{m}` over its share of ``m``."""
     pool = check_observables(observables, n_qubits)
-    if len(pool) == 1 and n_scores == 2 and are_logits:  # only their difference counts
+    if len(pool) == 1 and n_scores == 2 and scores_compete:  # only their difference counts
         with qml.QueuingManager.stop_recording():
             return [qml.s_prod(sign * gain, pool[0]) for sign in (1, -1)]
     if len(pool) < n_scores:

@@ -28,6 +28,7 @@ class Rule(NamedTuple):
 
     gain: float  # from expectations to a score
     size: int  # the number of rotations per qubit that read the features
+    rows: float = 5000  # beyond this many samples, that number grows as their square root
     strength: float = 0.2  # of the penalty on the weights that read the features
     hold: float = 10.0  # of the penalty on later weights
     margin: float = 0.1  # no data counts as wholly clean, or as nothing but noise
@@ -43,8 +44,9 @@ class Rule(NamedTuple):
         return self.gain * max(n_scores / 2, 1) ** self.growth
 
     def size_for(self, n_samples: float, n_scores: int) -> float:
-        """Few samples need only half the rotations, and many classes up to four times as many."""
-        return self.size * (0.5 if n_samples <= 100 else 1) * sqrt(min(max(n_scores / 2, 1), 16))
+        """Few samples need only half the rotations. Many, or many classes, need up to fourfold."""
+        demand = max(n_scores / 2, n_samples / self.rows, 1)
+        return self.size * (0.5 if n_samples <= 100 else 1) * sqrt(min(demand, 16))
 
     def draw(self, layer: Any, data: Data, rng: np.random.Generator) -> np.ndarray:
         """The first layer's weights on the features. They are small, so it starts almost linear."""

@@ -10,7 +10,7 @@ from pl_qnn.training import TrainingResult
 
 StoppingRule: TypeAlias = Callable[[TrainingResult], bool]
 
-_MIN_WINDOW = 100
+_MIN_WINDOW, _EPOCHS_PER_WINDOW = 100, 5
 
 
 @dataclass
@@ -35,7 +35,7 @@ def past_best(patience: int) -> StoppingRule:
 
 def levelled_off(tol: float, steps_per_epoch: int) -> StoppingRule:
     """Stop when a noisy loss, averaged over a window of steps, no longer falls by ``tol``."""
-    window = max(_MIN_WINDOW, steps_per_epoch)
+    window = max(_MIN_WINDOW, _EPOCHS_PER_WINDOW * steps_per_epoch)
 
     def rule(run: TrainingResult) -> bool:
         if run.n_iter % window or run.n_iter < 2 * window:

@@ -3,14 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from pl_qnn._checks import check_array, check_number, check_option
 from pl_qnn._errors import BadRow
@@ -19,6 +19,7 @@ from pl_qnn.backends import Runner
 from pl_qnn.estimators._base import Estimator
 from pl_qnn.estimators._data import Data
 from pl_qnn.estimators._scaling import RobustScaling, Scaling, fit_scaling, fit_scaling_for
+from pl_qnn.estimators._sparse import dense
 from pl_qnn.training import CROSS_ENTROPY, SQUARED_ERROR, Loss
 
 _FLOATS = (np.float64, np.float32)  # a table of either is not copied
@@ -30,24 +31,37 @@ class Tabular(Estimator):
 
     scaling: str | None = "robust"
 
-    _score_loss: ClassVar[Loss]  # of the scores and the targets
-
     def encode(self, X: Any) -> np.ndarray:
         """What ``model_`` takes for these samples: scaled features, or kets."""
         check_is_fitted(self)
         rows, single = self._checked_rows(X)
-        inputs = self._encoded(self._scaled(rows))
+        inputs = self._encoded(self._scaled(dense("X", rows)))
         return inputs[0] if single else inputs
 
-    def _checked_rows(self, X: Any) -> tuple[np.ndarray, bool]:
-        """The user's samples to predict for, and whether they came without a sample axis."""
-        return validate_data(self, X, dtype=_FLOATS, reset=False), False
+    def _checked_rows(self, X: Any) -> tuple[Any, bool]:
+        """The samples to predict for, dense or sparse, and whether they had no sample axis."""
+        return validate_data(self, X, accept_sparse="csr", dtype=_FLOATS, reset=False), False
 
     def _checked_pairs(
         self, X: Any, y: Any, first: bool, **of_y: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The user's samples to learn from. ``of_y`` are scikit-learn's options for ``y``."""
-        return validate_data(self, X, y, dtype=np.float64, reset=first, **of_y)
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, reset=first, **of_y)
+        return dense("X", X, self._extra_rows(X.shape[0])), y
+
+    def _extra_rows(self, n_rows: int) -> int:
+        """How many numbers per column a fit holds, beyond those for preparing the table."""
+        return 2 * n_rows if self.early_stopping else 0
+
+    @property
+    @abstractmethod
+    def _score_loss(self) -> Loss:
+        """The loss of the scores and the targets."""
+
+    @property
+    def _scores_compete(self) -> bool:
+        """Whether only the differences between the scores count, as under a softmax."""
+        return False
 
     @abstractmethod
     def _scores(self, inputs: np.ndarray, runner: Runner) -> np.ndarray:
@@ -108,17 +122,25 @@ class Tabular(Estimator):
         """``read`` of the scores, a chunk of rows at a time."""
         runner = self._runner()
         rows, single = self._checked_rows(X)
-        row_bytes = 32 * rows.shape[1] + 4 * self._encoded(self._scaled(rows[:1])).nbytes
+
+        def encoded(chunk: slice) -> np.ndarray:
+            return self._encoded(self._scaled(dense("X", rows[chunk])))
+
+        row_bytes = 32 * rows.shape[1] + 4 * encoded(slice(1)).nbytes
         parts = []
         with runner.one_call():
-            for chunk in chunks(len(rows), row_bytes):
+            for chunk in chunks(rows.shape[0], row_bytes):
                 try:
-                    inputs = self._encoded(self._scaled(rows[chunk]))
-                    parts.append(read(self._scores(inputs, runner)))
+                    parts.append(read(self._scores(encoded(chunk), runner)))
                 except BadRow as error:
                     self._explain(error.among(chunk))
                     raise
         return parts[0][0] if single else np.concatenate(parts)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -126,8 +148,6 @@ class Classifier(ClassifierMixin, Tabular):
     """The scores are logits, one for each class."""
 
     class_weight: Any = None
-
-    _score_loss: ClassVar[Loss] = CROSS_ENTROPY
 
     def partial_fit(  # type: ignore[override]
         self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None
@@ -159,11 +179,19 @@ class Classifier(ClassifierMixin, Tabular):
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each of ``classes_``, of shape ``(n, n_classes)``."""
-        return self._predict(X, lambda logits: softmax(logits, axis=1))
+        return self._predict(X, self._expected_targets)
 
     def predict_log_proba(self, X: Any) -> np.ndarray:
         """The logarithm of :meth:`predict_proba`, which stays finite where that rounds to 0."""
-        return self._predict(X, lambda logits: log_softmax(logits, axis=1))
+        return self._predict(X, self._log_probabilities)
+
+    @property
+    def _score_loss(self) -> Loss:
+        return CROSS_ENTROPY
+
+    @property
+    def _scores_compete(self) -> bool:
+        return True
 
     def _n_scores(self) -> int:
         return len(self.classes_)
@@ -171,16 +199,38 @@ class Classifier(ClassifierMixin, Tabular):
     def _expected_targets(self, scores: np.ndarray) -> np.ndarray:
         return softmax(scores, axis=1)
 
+    def _log_probabilities(self, logits: np.ndarray) -> np.ndarray:
+        return log_softmax(logits, axis=1)
+
+    def _as_columns(self, targets: np.ndarray) -> np.ndarray:
+        """Checked targets with a column of 0 and 1 for each class."""
+        return (targets == np.arange(len(self.classes_))).astype(float)
+
     def _for_model(self, data: Data, learn: bool) -> Data:
-        one_hot = (data.targets == np.arange(len(self.classes_))).astype(float)
-        return super()._for_model(data._replace(targets=one_hot), learn)
+        return super()._for_model(data._replace(targets=self._as_columns(data.targets)), learn)
 
     def _check_data(self, X: Any, y: Any, sample_weight: Any, first: bool) -> Data:
-        X, y = self._checked_pairs(X, y, first)
+        X, y = self._checked_pairs(X, y, first, multi_output=True)
+        if y.ndim == 2 and y.shape[1] > 1:
+            return self._with_labels(X, y, sample_weight, first)
+        return self._with_classes(X, column_or_1d(dense("y", y), warn=True), sample_weight, first)
+
+    def _finds_classes(self, first: bool) -> bool:
+        """Whether ``y`` sets ``classes_``. Any without a model were just given to partial_fit."""
+        return first and (self.__sklearn_is_fitted__() or not hasattr(self, "classes_"))
+
+    def _with_labels(self, X: np.ndarray, y: Any, sample_weight: Any, first: bool) -> Data:
+        """The samples, if ``y`` has several columns."""
+        raise ValueError(
+            f"{type(self).__name__} takes one class per sample, and y has {y.shape[1]} columns. "
+            "For multilabel targets, wrap it in sklearn.multiclass.OneVsRestClassifier."
+        )
+
+    def _with_classes(self, X: np.ndarray, y: np.ndarray, sample_weight: Any, first: bool) -> Data:
+        """The samples, if ``y`` has one class for each."""
         check_classification_targets(y)
         labels, indices = np.unique(y, return_inverse=True)
-        # Classes without a model are those that partial_fit has just been given.
-        if first and (self.__sklearn_is_fitted__() or not hasattr(self, "classes_")):
+        if self._finds_classes(first):
             self.classes_ = labels
         if len(self.classes_) < 2:
             raise ValueError(f"y must hold at least two classes; got one class, {self.classes_}.")
@@ -213,8 +263,6 @@ class Classifier(ClassifierMixin, Tabular):
 class Regressor(RegressorMixin, Tabular):
     """The scores are the targets, each scaled to variance 1."""
 
-    _score_loss: ClassVar[Loss] = SQUARED_ERROR
-
     def predict(self, X: Any) -> np.ndarray:
         """The predictions, of shape ``(n,)`` for one target and ``(n, n_outputs_)`` for more."""
         predictions = self._predict(X, lambda scores: self._target_scaling.undo(scores))
@@ -228,6 +276,10 @@ class Regressor(RegressorMixin, Tabular):
         if targets.shape[1] != self.n_outputs_:
             raise ValueError(f"y must have {self.n_outputs_} columns, as before; got {y.shape}.")
         return Data.weighted(X, targets, sample_weight)
+
+    @property
+    def _score_loss(self) -> Loss:
+        return SQUARED_ERROR
 
     def _n_scores(self) -> int:
         return self.n_outputs_

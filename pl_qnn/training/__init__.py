@@ -1,12 +1,13 @@
 """One training loop, with its losses and optimizers, for any model."""
 
-from pl_qnn.training._adam import Adam
+from pl_qnn.training._adam import Adam, SlowingAdam
 from pl_qnn.training._checkpoint import CheckpointFile, one_run
 from pl_qnn.training._exponential import rotate
 from pl_qnn.training._identity import as_in_format_1
 from pl_qnn.training._lbfgs import LBFGS
-from pl_qnn.training._loop import check_callback, optimise
+from pl_qnn.training._loop import check_callback, named_optimizer, optimise
 from pl_qnn.training._losses import (
+    BINARY_CROSS_ENTROPY,
     BUILT_IN,
     CROSS_ENTROPY,
     HILBERT_SCHMIDT,

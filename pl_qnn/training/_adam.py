@@ -9,6 +9,8 @@ from pl_qnn._checks import check_number, check_positive
 from pl_qnn.storage import register
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Step
 
+_STEPS_TO_HALF = 300
+
 
 @register("Adam")
 @dataclass(frozen=True)
@@ -58,5 +60,18 @@ class Adam(Optimizer):
 
     def _step(self, problem: Problem, point: Point, memory: Memory) -> Step:
         step, memory = self.update(point.gradient, memory)
-        geometry = problem.geometry
+        geometry, step = problem.geometry, self._slowing(memory["count"]) * step
         return Step(geometry.move(point.parameters, step * geometry.unit_steps()), memory)
+
+    def _slowing(self, count: int) -> float:
+        """The factor on the learning rate at this step."""
+        return 1.0
+
+
+@register("SlowingAdam")
+@dataclass(frozen=True)
+class SlowingAdam(Adam):
+    """Adam whose rate falls as ``1 / steps``. At a fixed rate, mini-batches keep the loss high."""
+
+    def _slowing(self, count: int) -> float:
+        return 1 / (1 + count / _STEPS_TO_HALF)

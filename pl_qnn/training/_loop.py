@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from tqdm.auto import tqdm
 
-from pl_qnn._checks import check_integer, check_number, check_optional_integer, warn
+from pl_qnn._checks import check_integer, check_number, check_option, check_optional_integer, warn
 from pl_qnn._errors import DeviceFailure, NotFinite, ShotBudgetExceeded
 from pl_qnn.tracing import Tracer
 from pl_qnn.training._adam import Adam
@@ -18,10 +18,12 @@ from pl_qnn.training._lbfgs import LBFGS
 from pl_qnn.training._objective import Objective
 from pl_qnn.training._optimizer import Memory, Optimizer, Point, Problem, Regulariser
 from pl_qnn.training._result import StopReason, TrainingResult
+from pl_qnn.training._spsa import SPSA
 from pl_qnn.training._state import State
 from pl_qnn.training._step_cost import warn_of_cost
 
 PATIENCE = 10
+_NAMED = {"adam": Adam, "lbfgs": LBFGS, "spsa": SPSA}
 _TO_BE_REPEATED = (StopReason.INTERRUPTED, StopReason.DEVICE_FAILURE)
 
 
@@ -99,14 +101,22 @@ def check_callback(callback: Any) -> None:
         raise TypeError(f"callback must be a function of the result so far; got {callback!r}.")
 
 
+def named_optimizer(optimizer: Any) -> Any:
+    """The optimizer of this name, with its default settings. What is no name stays as it is."""
+    if not isinstance(optimizer, str):
+        return optimizer
+    return _NAMED[check_option("optimizer, if it is a name,", optimizer, _NAMED)]()
+
+
 def check_optimizer(optimizer: Any, deterministic: bool) -> Optimizer:
     """The optimizer to use on a loss that is, or is not, exact and full-batch."""
+    optimizer = named_optimizer(optimizer)
     if optimizer is None:
         return LBFGS() if deterministic else Adam()
     if not isinstance(optimizer, Optimizer):
         raise TypeError(
-            "optimizer must be qnn.SteepestDescent(), qnn.LBFGS(), qnn.Adam(), qnn.SPSA(), an "
-            f"instance of your own subclass of qnn.Optimizer, or None; got {optimizer!r}."
+            "optimizer must be a name such as 'adam', an object such as qnn.Adam(), an instance "
+            f"of your own subclass of qnn.Optimizer, or None; got {optimizer!r}."
         )
     if type(optimizer)._step is Optimizer._step and type(optimizer).update is Optimizer.update:
         raise TypeError(f"{type(optimizer).__name__} must define update(self, gradient, state).")

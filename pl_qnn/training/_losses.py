@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from scipy.special import log_softmax
+from scipy.special import expit, log_softmax
 
 from pl_qnn._checks import check_option
 from pl_qnn.autodiff import vjp_of_users_function
@@ -104,6 +104,10 @@ def _cross_entropy(logits: np.ndarray, targets: np.ndarray) -> Evaluated:
     return -np.einsum("nk,nk->n", targets, logarithms), gradients
 
 
+def _binary_cross_entropy(logits: np.ndarray, targets: np.ndarray) -> Evaluated:
+    return (np.logaddexp(0, logits) - targets * logits).sum(axis=1), expit(logits) - targets
+
+
 def cross_entropy_of_probabilities(
     probabilities: np.ndarray, targets: np.ndarray, floor: float = _LEAST_PROBABILITY
 ) -> Evaluated:
@@ -129,6 +133,7 @@ INFIDELITY = Loss("infidelity", "states", _infidelity)
 HILBERT_SCHMIDT = Loss("hilbert_schmidt", "states", _hilbert_schmidt)
 SQUARED_ERROR = Loss("squared_error", "vectors", _squared_error)
 CROSS_ENTROPY = Loss("cross_entropy", "vectors", _cross_entropy, takes_classes=True)
+BINARY_CROSS_ENTROPY = Loss("binary_cross_entropy", "vectors", _binary_cross_entropy)
 OUTCOME_CROSS_ENTROPY = replace(CROSS_ENTROPY, evaluate=cross_entropy_of_probabilities)
 BUILT_IN = (INFIDELITY, HILBERT_SCHMIDT, SQUARED_ERROR, CROSS_ENTROPY, OUTCOME_CROSS_ENTROPY)
 

@@ -49,12 +49,9 @@ def resources(
     >>> cost.wires, cost.circuits, cost.shots, cost.jobs
     (4, 490, 490000, 2)
     """
-    if optimizer is not None:
-        check_optimizer(optimizer, deterministic=True)
+    extra = check_optimizer(optimizer, deterministic=True)._losses_per_step or 0
     n_samples = check_integer("n_samples", n_samples)
     counter = CountingRunner(device, shots)
     X, Y = check_model(model)._stand_in_data(loss) if like is None else like
     objective = Objective.checked(model, X, Y, None, loss, counter)
-
-    extra = (optimizer and optimizer._losses_per_step) or 0
     return count_step(objective, n_samples, 1 + extra, gradient=not extra)

@@ -88,8 +88,9 @@ def train(
         logits. Or ``loss(outputs, targets)``, written for autograd, giving one value per sample.
         It may be given the samples in chunks, so it must treat each by itself. A loss that relates
         them to each other is a :class:`BatchLoss`.
-    optimizer : Optimizer, optional
+    optimizer : {"lbfgs", "adam", "spsa"} or Optimizer, optional
         :class:`SteepestDescent`, :class:`LBFGS`, :class:`Adam`, :class:`SPSA` or one of your own.
+        A name stands for that optimizer with its default settings.
         By default L-BFGS if the loss is exact and the batch is full, and otherwise Adam.
     max_iter : int, default 300
         The most optimizer steps.

@@ -84,7 +84,7 @@ def test_alpha_smooths(rng):
         (qnn.QDNNRegressor(alpha="automatic"), "alpha, if not a number"),
         (qnn.QDNNRegressor(architecture="quantom"), "Did you mean 'quantum'"),
         (qnn.QDNNRegressor(architecture="quantum", depth=0), "depth"),
-        (qnn.QDNNRegressor(architecture="quantum", n_qubits=60), "memory"),
+        (qnn.QDNNRegressor(architecture="quantum", n_qubits=60, depth=30), "memory"),
         (qnn.ChannelLearner(init="identiti"), "Did you mean 'identity'"),
         (qnn.QDNNRegressor(model=qnn.Dense(3, 1)), "2 inputs and 1 outputs"),
         (qnn.QDNNRegressor(model="deep"), "must be a QDNN"),

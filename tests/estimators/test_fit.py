@@ -2,7 +2,6 @@ import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.sparse import csr_array
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.metrics import log_loss
@@ -23,12 +22,10 @@ def test_lists_frames_and_arrays_give_one_model(tabular, task):
         tabular.predict(frame[["b", "a"]])
 
 
-def test_nan_sparse_and_unfitted_get_the_usual_errors(tabular, task):
+def test_nan_and_unfitted_get_the_usual_errors(tabular, task):
     X, y = task(tabular)
     with pytest.raises(ValueError, match="NaN"):
         tabular.fit(np.where(X > 1, np.nan, X), y)
-    with pytest.raises(TypeError, match="dense data is required"):
-        tabular.fit(csr_array(X), y)
     with pytest.raises(NotFittedError):
         tabular.predict(X)
 
@@ -39,7 +36,7 @@ def test_nan_sparse_and_unfitted_get_the_usual_errors(tabular, task):
         {"max_iter": 0},
         {"tol": -1},
         {"batch_size": 2.5},
-        {"optimizer": "adam"},
+        {"optimizer": "sgd"},
         {"warm_start": "yes"},
         {"validation_fraction": 1, "early_stopping": True},
         {"shots": 0},

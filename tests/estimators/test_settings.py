@@ -39,6 +39,7 @@ OTHER_VALUES = {
     "hidden_widths": [2],
     "perceptron": "shallow",
     "connections": [[([0], [0])]],
+    "shared": True,
     "shortcuts": [(0, 1)],
     "loss": "hilbert_schmidt",
     "rank": 2,
