@@ -43,7 +43,6 @@ OTHER_VALUES = {
     "shortcuts": [(0, 1)],
     "loss": "hilbert_schmidt",
     "rank": 2,
-    "shared": True,
 }
 TESTED_ELSEWHERE = {"early_stopping", "warm_start", "checkpoint", "verbose", "device"}
 

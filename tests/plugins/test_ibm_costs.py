@@ -49,6 +49,12 @@ def test_one_warning_gives_what_the_whole_run_sends(run, options):
     assert numbers == (f"{sent['executions']:,}", f"{sent['shots']:,}")
 
 
+def test_the_default_bill_does_not_grow_with_the_epochs_of_a_table():
+    options = {"n_qubits": 1, "batch_size": 1, "shots": 20, "callback": lambda run: True}
+    (message,), _ = bills(lambda d: qnn.QDNNClassifier(device=d, **options).fit(X, LABELS))
+    assert "up to 1,000 steps" in message  # 200 epochs would be 1,200
+
+
 def test_a_budget_turns_the_warning_off():
     assert not bills(RUNS["spsa"], shot_budget=10_000)[0]
 
