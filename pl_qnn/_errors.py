@@ -21,6 +21,13 @@ class ShotBudgetExceeded(RuntimeError):
     """The next circuits would pass the ``shot_budget`` of the backend, so they were not sent."""
 
 
+class NeedsPython(Exception):
+    """A call has no form that JAX can compile as a whole, so JAX has to call back into Python.
+
+    Only the methods named ``in_jax`` raise it, and no user sees it.
+    """
+
+
 class BadRow(ValueError):
     """A sample that a model cannot take. Each caller on the way up adds what it knows of where."""
 

@@ -36,6 +36,9 @@ class RowFunction:
     # mode go through it. Without one they are refused, with ``advice``.
     reference: Callable[[Sequence[Any], Flags], Sequence[Any]] | None = None
     advice: str = ""
+    # The same outputs in a form that JAX can compile and differentiate, with no call back into
+    # Python. It raises ``NeedsPython`` if there is none.
+    in_jax: Callable[[Sequence[Any], Flags], Sequence[Any]] | None = None
 
 
 def apply(

@@ -4,7 +4,8 @@
 shared arguments once per row, where a primitive can make one batch of all rows first.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,12 +15,14 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from pl_qnn._errors import NeedsPython
 from pl_qnn.autodiff._call import Call
 
 _PASS, _TANGENTS = Primitive("pl_qnn"), Primitive("pl_qnn_tangents")
 _PASS.multiple_results = _TANGENTS.multiple_results = True
 
 as_array = jnp.asarray
+_enable_x64 = jax.enable_x64 if hasattr(jax, "enable_x64") else jax.experimental.enable_x64
 
 
 def bind(call: Call, *operands: Any) -> Sequence[Any]:
@@ -85,7 +88,29 @@ def _run_eagerly(*operands: Any, call: Call) -> list[Any]:
     return list(map(jnp.asarray, _run(call, _describe_results(*operands, call=call), *operands)))
 
 
-def _lower(ctx: Any, *operands: Any, call: Call) -> Any:
+def _lower_for_cpu(ctx: Any, *operands: Any, call: Call) -> Any:
+    """The function's compiled form if it has one, in double precision whatever JAX is set to."""
+    if (in_jax := call.function.in_jax) is not None:
+
+        def outputs(*arguments: Any) -> Sequence[Any]:
+            return in_jax([_in_double(each) for each in arguments], call.by_row)
+
+        def run(*operands: Any) -> list[Any]:
+            results = _either_pass(outputs, call, *operands)
+            return [
+                each.astype(like.dtype) for each, like in zip(results, ctx.avals_out, strict=True)
+            ]
+
+        with suppress(NeedsPython), _enable_x64(True):
+            return mlir.lower_fun(run, multiple_results=True)(ctx, *operands)
+    return _lower_to_callback(ctx, *operands, call=call)
+
+
+def _in_double(array: Any) -> Any:
+    return array.astype(complex if jnp.iscomplexobj(array) else float)
+
+
+def _lower_to_callback(ctx: Any, *operands: Any, call: Call) -> Any:
     # jax.pure_callback would copy every operand into a JAX array and back, on each call.
     run = partial(_run, call, ctx.avals_out)
     return mlir.emit_python_callback(
@@ -124,17 +149,24 @@ def _transpose(d_outputs: Sequence[Any], *operands: Any, back: Call) -> list[Any
 
 def _reference(call: Call, *operands: Any) -> list[Any]:
     """Either pass in JAX's own operations."""
-    arguments, d_outputs = call.split(operands)
-    if call.wanted is None:
-        pairs = zip(
-            call.reference(*arguments), _describe_results(*operands, call=call), strict=True
-        )
+
+    def outputs(*arguments: Any) -> list[Any]:
+        described = _describe_results(*arguments, call=Call(call.function, call.by_row))
+        pairs = zip(call.reference(*arguments), described, strict=True)
         return [jnp.asarray(output, like.dtype) for output, like in pairs]
 
-    def forward(*selected: Any) -> list[Any]:
-        return _reference(Call(call.function, call.by_row), *call.merge(arguments, selected))
+    return _either_pass(outputs, call, *operands)
 
-    return list(jax.vjp(forward, *call.select(arguments))[1](d_outputs))
+
+def _either_pass(outputs: Callable[..., Sequence[Any]], call: Call, *operands: Any) -> list[Any]:
+    """The outputs of a function that JAX can differentiate, or the gradients that are wanted."""
+    arguments, d_outputs = call.split(operands)
+    if call.wanted is None:
+        return list(outputs(*arguments))
+    found, pull_back = jax.vjp(
+        lambda *selected: list(outputs(*call.merge(arguments, selected))), *call.select(arguments)
+    )
+    return list(pull_back([d.astype(each.dtype) for d, each in zip(d_outputs, found, strict=True)]))
 
 
 def _push_forward(function: Any, back: Call, operands: Sequence[Any], tangents: Any) -> Any:
@@ -164,7 +196,8 @@ def _jvp_tangents(operands: Sequence[Any], tangents: Sequence[Any], *, back: Cal
 
 _PASS.def_impl(_run_eagerly)
 _PASS.def_abstract_eval(_describe_results)
-mlir.register_lowering(_PASS, _lower)
+mlir.register_lowering(_PASS, _lower_to_callback)
+mlir.register_lowering(_PASS, _lower_for_cpu, platform="cpu")
 batching.primitive_batchers[_PASS] = _vmap
 ad.primitive_jvps[_PASS] = _jvp
 

@@ -143,6 +143,21 @@ class Circuit:
             (by_row if parameter.by_row else shared).append(parameter.numbers(value))
         return Numbers(np.concatenate(by_row, axis=1), np.concatenate(shared, axis=1)[0])
 
+    def numbers_in_jax(self, values: Iterable[Any], n_rows: int) -> Numbers:
+        """:meth:`numbers` for JAX's arrays."""
+        import jax.numpy as jnp
+
+        shared, by_row = [jnp.empty(0)], [jnp.empty((n_rows, 0))]
+        for (parameter, _), value in zip(chain(*self.slots), values, strict=True):
+            parts = (
+                jnp.stack([jnp.real(value), jnp.imag(value)], -1) if parameter.is_complex else value
+            )
+            shape = (n_rows, parameter.size) if parameter.by_row else (parameter.size,)
+            (by_row if parameter.by_row else shared).append(
+                jnp.asarray(parts, float).reshape(shape)
+            )
+        return Numbers(jnp.concatenate(by_row, axis=1), jnp.concatenate(shared))
+
 
 def symbolic_gate(op: Operator, graph: Graph) -> Gate:
     """The operation, with each parameter open that holds a symbol."""

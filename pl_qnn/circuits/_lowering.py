@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pennylane as qml
 
-from pl_qnn._errors import require_finite
+from pl_qnn._errors import NeedsPython, require_finite
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.circuits._circuit import Circuit, nodes_of
 from pl_qnn.circuits._decomposition import Placed, decompose
@@ -116,6 +116,17 @@ class Lowering:
     def kets(self, numbers: Numbers) -> np.ndarray | None:
         """The first kets of ``ket_wires``, one per row or one for all."""
         return self.ket.value(self._ket.read(numbers)) if self._ket and self.ket else None
+
+    def in_jax(self, numbers: Numbers) -> tuple[Numbers, Any]:
+        """:meth:`angles` and :meth:`kets` for JAX's arrays."""
+        if self._matrices:
+            raise NeedsPython
+        angles = self._angles.in_jax(numbers)
+        if not (self._ket and self.ket):
+            return angles, None
+        by_row, shared = self._ket.expression.in_jax(numbers)
+        parts = by_row if self._ket.by_row else shared[None]
+        return angles, parts[:, 0::2] + 1j * parts[:, 1::2] if self.ket.is_complex else parts
 
     @cached_property
     def ket_positions(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pennylane as qml
 
+from pl_qnn._checks import warn_of_double
 from pl_qnn._memory import COMPLEX_BYTES, require_memory
 from pl_qnn.backends import Runner
 from pl_qnn.circuits import has_real_numbers, has_rule, prepare, recent_circuits
@@ -34,6 +35,12 @@ class _Results(NamedTuple):
     pull_back: Callable[[Arrays], np.ndarray]
 
 
+def check_precision(runner: Runner) -> None:
+    """Say that the networks' own simulators have no single precision. A device may have."""
+    if runner.backend.precision == "single" and runner.backend.device in (None, "qnn.batch"):
+        warn_of_double("dissipative networks are simulated in double precision only")
+
+
 class Measurer:
     """Gives quantities, each as an array with one row per input, and their gradients.
 
@@ -42,6 +49,7 @@ class Measurer:
 
     def __init__(self, simulator: NetworkSimulator, runner: Runner) -> None:
         self._simulator, self.runner = simulator, runner
+        check_precision(runner)
         is_noisy = runner.noise is not None
         self._form = Form(is_noisy, whole=runner.backend.gradient == "finite-diff" and not is_noisy)
         self.needs_circuits = is_noisy or not simulates(runner, unitary=False)

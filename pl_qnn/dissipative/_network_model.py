@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from pl_qnn._checks import check_array, check_option, is_qobj, read_only, warn_of_double
+from pl_qnn._checks import check_array, check_option, is_qobj, read_only
 from pl_qnn._memory import chunks
 from pl_qnn.backends import Runner
 from pl_qnn.dissipative._architecture import Architecture
 from pl_qnn.dissipative._dense_perceptrons import DensePerceptrons
 from pl_qnn.dissipative._exact import NetworkSimulator
-from pl_qnn.dissipative._measurer import Measurer
+from pl_qnn.dissipative._measurer import Measurer, check_precision
 from pl_qnn.dissipative._objectives import ExactEvaluation, measured_evaluation
 from pl_qnn.dissipative._own_perceptrons import FunctionPerceptrons
 from pl_qnn.dissipative._perceptrons import Perceptrons
@@ -108,8 +108,7 @@ class NetworkModel(Model):
         return runner.noise is None and self._sweeps(runner)
 
     def _require_room(self, inputs: np.ndarray, runner: Runner, gradients: bool) -> None:
-        if runner.backend.precision == "single":
-            warn_of_double("dissipative networks are simulated in double precision only")
+        check_precision(runner)
         if simulates(runner, unitary=False):
             self._simulator.require_memory(inputs.ndim == 2)
         elif gradients and runner.backend.gradient == "adjoint":

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -155,6 +156,9 @@ class _Cheapest(Executor):
         if len(set(chosen)) == 1:
             return chosen[0].run(tasks)
         return one_by_one([each.run([task]) for each, task in zip(chosen, tasks, strict=True)])
+
+    def in_jax(self, circuit: Circuit, numbers: Numbers) -> Any:
+        return self._choose(Task(circuit, numbers)).in_jax(circuit, numbers)
 
     def _choose(self, task: Task) -> Executor:
         demand = Demand(len(task.numbers.by_row), self._noisy, self._sampled)

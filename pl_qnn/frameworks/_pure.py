@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._checks import RandomState, check_array, check_random_state
+from pl_qnn._errors import NeedsPython
 from pl_qnn.autodiff import ArgumentGradients, Flags, OutputRow, RowFunction, apply
 from pl_qnn.backends import Runner
 from pl_qnn.frameworks._coordinates import coordinates_of, unitary_at
@@ -63,7 +64,9 @@ class PureModel:
         output = self._output_row
         arguments = [X.reshape((prod(leading), *row)), *parameters, *[seed] * (seed is not None)]
         by_row = (True,) + (False,) * (len(arguments) - 1)
-        function = RowFunction(self._evaluate, [output], by_row, advice=_ADVICE)
+        function = RowFunction(
+            self._evaluate, [output], by_row, advice=_ADVICE, in_jax=self._in_jax
+        )
         (outputs,) = apply(framework, function, arguments, by_row)
         return outputs.reshape(leading + output.shape)
 
@@ -98,6 +101,12 @@ class PureModel:
         pairs = zip(arrays, self._is_unitary, strict=True)
         found = [unitary_at(array) if unitary else (array, np.asarray) for array, unitary in pairs]
         return [each[0] for each in found], [each[1] for each in found]
+
+    def _in_jax(self, arguments: Sequence[Any], by_row: Flags) -> list[Any]:
+        (X, *parameters), runner = arguments, Runner(self._backend, self.shots, None)
+        if not len(X) or X.dtype == complex or not self.model._sweeps(runner):
+            raise NeedsPython
+        return [self.model._in_jax(X, parameters, runner)]
 
     def _evaluate(self, arguments: Arrays, by_row: Flags) -> tuple[Arrays, ArgumentGradients]:
         model, (X, *rest) = self.model, arguments

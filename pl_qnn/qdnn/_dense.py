@@ -1,6 +1,6 @@
 """The classical layer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,12 @@ class Dense(Layer):
             return cotangent @ weights.T if with_inputs else None, gradients
 
         return outputs, pull_back
+
+    def _in_jax(self, inputs: Any, parameters: Sequence[Any], runner: Runner) -> Any:
+        import jax
+
+        outputs = inputs @ parameters[0] + parameters[1]
+        return getattr(jax.nn, self._activation)(outputs) if self._activation else outputs
 
     @staticmethod
     def _count_parts(description: dict[str, Any]) -> int:

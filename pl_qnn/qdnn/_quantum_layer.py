@@ -315,6 +315,12 @@ class QuantumLayer(Layer):
 
         return expectations + bias[0] if bias else expectations, pull_back
 
+    def _in_jax(self, inputs: Any, parameters: Sequence[Any], runner: Runner) -> Any:
+        (weights, *bias), (rows, made_up_weights) = parameters, self._chain.made_up
+        example, arguments = Numbers(rows[:1], made_up_weights), Numbers(inputs, weights.ravel())
+        outputs = executor_for(runner, unitary=True).in_jax(*self._chain.in_jax(example, arguments))
+        return outputs + bias[0] if bias else outputs
+
     def _probe(self) -> dict[str, Any]:
         return {
             function.role: probe_function(function)

@@ -107,6 +107,11 @@ class QDNN(Feedforward):
 
         return inputs, pull_back
 
+    def _in_jax(self, inputs: Any, parameters: Sequence[Any], runner: Runner) -> Any:
+        for layer, span in zip(self._layers, self._spans, strict=True):
+            inputs = layer._in_jax(inputs, parameters[span], runner)
+        return inputs
+
     def _with_parameters(self, arrays: Arrays) -> Self:
         model = copy(self)
         pairs = zip(self._layers, self._spans, strict=True)

@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pennylane as qml
 
-from pl_qnn._errors import on_rows
+from pl_qnn._errors import NeedsPython, on_rows
 from pl_qnn._memory import require_memory
 from pl_qnn.circuits import Circuit, Gate, keep_nothing
 from pl_qnn.symbolic import Numbers
@@ -84,6 +84,10 @@ class Executor(ABC):
     @abstractmethod
     def run(self, tasks: Sequence[Task]) -> Run:
         """The results. Nothing is spent on gradients until the pull-back is called."""
+
+    def in_jax(self, circuit: Circuit, numbers: Numbers) -> Any:
+        """The exact results for JAX's arrays, in a form that it can compile and differentiate."""
+        raise NeedsPython
 
 
 class Simulator(Executor):

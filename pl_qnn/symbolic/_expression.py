@@ -12,10 +12,13 @@ from autograd.scipy import special
 from scipy import sparse
 
 from pl_qnn._checks import all_finite
+from pl_qnn._errors import NeedsPython
 from pl_qnn._memory import chunks
 from pl_qnn.symbolic._graph import BY_ROW, FUNCTIONS, STEPS, TRAINED, Graph
 
 _ARITHMETIC = {"add", "subtract", "multiply", "negative"}  # finite results need finite operands
+_MAX_MATRIX_ENTRIES = 2**16  # of the matrix that stands for affine stages under JAX
+_SMOOTH = _ARITHMETIC | {"square", "sin", "cos", "arctan", "tanh", "deg2rad", "radians"}
 
 
 class Numbers(NamedTuple):
@@ -61,10 +64,29 @@ class _Stage(NamedTuple):
     function: str
     results: np.ndarray
     operands: list[_Places]
+    by_row: bool
 
     def read(self, table: np.ndarray, common: np.ndarray) -> list[np.ndarray]:
         column = common if table is common else common[:, None]
         return [(table if each.by_row else column)[each.rows] for each in self.operands]
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether its results are a constant plus multiples of its varying operands."""
+        varies = [each.varies for each in self.operands]
+        if self.function == "multiply":
+            return not all(varies)
+        is_scaled = self.function == "divide" and not varies[1]
+        return is_scaled or not any(varies) or self.function in _ARITHMETIC
+
+    def is_smooth(self, common: np.ndarray) -> bool:
+        """Whether it has a value and a slope for all operands that may come."""
+        last = self.operands[-1]
+        if self.function == "divide" and not last.varies:
+            return bool(common[last.rows].all())
+        if self.function == "power" and not last.varies:
+            return bool(np.isin(common[last.rows], (2, 3, 4)).all())
+        return self.function in _SMOOTH
 
     def forward(self, table: np.ndarray, common: np.ndarray) -> None:
         operands = self.read(table, common)
@@ -183,6 +205,35 @@ class Expression:
                 stage.backward(common, common, d_common, d_common)
         return Numbers(d_by_row, d_common[: len(numbers.shared)])
 
+    def in_jax(self, numbers: Numbers) -> Numbers:
+        """The outputs for JAX's arrays, in its own operations.
+
+        Compiled code cannot look for NaN and then call the user's function, as a tracer does. So
+        this is only for arithmetic that never needs that.
+        """
+        from pl_qnn.symbolic._jax_values import Affine, Growing
+
+        if self._is_identity:
+            return numbers
+        stages, n_shared = self._shared_stages + self._row_stages, len(numbers.shared)
+        if not (all_finite(self._common) and all(s.is_smooth(self._common) for s in stages)):
+            raise NeedsPython
+        table = Growing(numbers.by_row, np.empty(0), self._n_rows)
+        is_small = n_shared * len(self._common) <= _MAX_MATRIX_ENTRIES
+        common: Affine | Growing
+        if is_small and self._shared_stages and all(s.is_affine for s in self._shared_stages):
+            common, stages = Affine(numbers.shared, self._fill_common), self._row_stages
+        else:
+            common = Growing(numbers.shared, self._common[n_shared:], len(self._common))
+        for stage in stages:
+            operands = [(table if p.by_row else common).read(p.rows) for p in stage.operands]
+            values: Any = table if stage.by_row else common
+            values.append(stage.results, stage.function, operands)
+        by_row = table.read(self._bases.rows)
+        if self._is_affine:
+            by_row = by_row * common.read(self._scales.rows) + common.read(self._offsets.rows)
+        return Numbers(by_row, common.read(self._shared.rows))
+
     def _pull_back_rows(
         self, rows: np.ndarray, seed: np.ndarray, common: Any, d_common: Any, with_rows: bool
     ) -> np.ndarray | None:
@@ -240,6 +291,6 @@ def _stages(
     row_stages: list[_Stage] = []
     for (_, function, kinds, by_row), nodes in sorted(groups.items()):
         places = rows[[graph.calls[node].operands for node in nodes]].T
-        stage = _Stage(function, rows[nodes], list(map(_Places, places, kinds)))
+        stage = _Stage(function, rows[nodes], list(map(_Places, places, kinds)), bool(by_row))
         (row_stages if by_row else shared_stages).append(stage)
     return shared_stages, row_stages

@@ -9,8 +9,10 @@ import numpy as np
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 
+from pl_qnn._errors import NeedsPython
 from pl_qnn.circuits import Circuit, Gate, deferred
 from pl_qnn.symbolic import Numbers
+from pl_qnn.tracing._function import OUTSIDE_DOMAIN
 from pl_qnn.tracing._tracer import Group
 
 ALL_ROWS, NOTHING = slice(None), slice(0, 0)
@@ -27,6 +29,11 @@ class Piece(NamedTuple):
     groups: Grouping
     inputs: slice | None = None  # columns; None if it is the same for all rows
     weights: slice = NOTHING
+
+    def share_of(self, arguments: Numbers) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs and the weights that it reads."""
+        inputs = _ONE_EMPTY_ROW if self.inputs is None else arguments.by_row[:, self.inputs]
+        return inputs, arguments.shared[self.weights]
 
 
 def as_grouping(circuit: Circuit) -> Grouping:
@@ -67,13 +74,29 @@ class Chain:
 
     def groups(self, arguments: Numbers) -> list[Group]:
         """Groups that hold each row once, each with the whole circuit for its rows."""
-        inputs, weights = arguments
-        found = [
-            groups(_ONE_EMPTY_ROW if columns is None else inputs[:, columns], weights[own])
-            for groups, columns, own in self.pieces
-        ]
+        found = [piece.groups(*piece.share_of(arguments)) for piece in self.pieces]
         traced = next((index for index, groups in enumerate(found) if len(groups) > 1), None)
         return [self._joined(parts, arguments, traced) for parts in product(*found)]
+
+    def in_jax(self, example: Numbers, arguments: Numbers) -> tuple[Circuit, Numbers]:
+        """The one circuit of all rows, and its numbers for JAX's arrays.
+
+        Those hold no values yet, so the functions are traced on one row of an ``example``.
+        """
+        import jax.numpy as jnp
+
+        by_row, shared = [jnp.empty((len(arguments.by_row), 0))], [jnp.empty(0)]
+        for piece in self.pieces:
+            try:
+                (group,) = piece.groups(*piece.share_of(example))
+            except OUTSIDE_DOMAIN as error:
+                raise NeedsPython from error
+            if group.expression is None:
+                raise NeedsPython
+            own = group.expression.in_jax(Numbers(*piece.share_of(arguments)))
+            by_row += [own.by_row] if group.circuit.n_by_row else []
+            shared.append(own.shared)
+        return self.groups(example)[0].circuit, Numbers(jnp.hstack(by_row), jnp.hstack(shared))
 
     def _joined(self, parts: tuple[Group, ...], arguments: Numbers, traced: int | None) -> Group:
         """One group from one of each piece. The piece ``traced``, if any, has chosen its rows."""

@@ -25,7 +25,8 @@ class Group(NamedTuple):
 
     ``pull_back(gradient, with_inputs)`` takes a gradient by ``numbers`` to the rows' inputs and the
     weights. It is NaN where it cannot be found. If the function branches, ``special_values()``
-    gives masks of the inputs and weights at which it is not to be trusted.
+    gives masks of the inputs and weights at which it is not to be trusted. ``expression``
+    computes ``numbers``, and is there only if that is all there is to do for any rows.
     """
 
     rows: np.ndarray | slice
@@ -33,6 +34,7 @@ class Group(NamedTuple):
     numbers: Numbers
     pull_back: Callable[[Numbers, bool], Numbers]
     special_values: Callable[[], Numbers] | None = None
+    expression: Expression | None = None
 
 
 class Tracer:
@@ -125,7 +127,8 @@ class Tracer:
     ) -> Group:
         pull_back = partial(trace.numbers.pull_back, arguments)
         special = partial(trace.special_values, arguments) if trace.branches else None
-        group = Group(rows, trace.circuit, numbers, pull_back, special)
+        expression = None if trace.branches or trace.circuit.kets else trace.numbers
+        group = Group(rows, trace.circuit, numbers, pull_back, special, expression)
         self._require_unit_kets(group, arguments)
         return group
 

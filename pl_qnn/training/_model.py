@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 
 from pl_qnn._checks import RandomState, check_array, check_option
-from pl_qnn._errors import on_rows
+from pl_qnn._errors import NeedsPython, on_rows
 from pl_qnn.backends import Runner
 from pl_qnn.execution import sweeps
 from pl_qnn.storage import Described
@@ -167,6 +167,10 @@ class Model(Described, ABC):
         self, inputs: np.ndarray, parameters: Arrays, runner: Runner, reads: Reads
     ) -> tuple[np.ndarray, PullBack]:
         """The outputs, and the way back. Nothing is spent on gradients until that is called."""
+
+    def _in_jax(self, inputs: Any, parameters: Sequence[Any], runner: Runner) -> Any:
+        """The outputs for JAX's arrays, in a form that it can compile and differentiate."""
+        raise NeedsPython
 
     def _vjp_in_chunks(
         self,

@@ -119,6 +119,7 @@ for model in (qnode, jax.vmap(qnode, (None, 0)), lambda w, x: wrapped([w], x)[:,
             model, mesh=mesh, in_specs=(PartitionSpec(), rows), out_specs=rows, check_vma=check
         )
         step = jax.value_and_grad(lambda w, x: spread(w, x).sum(), (0, 1))
+        assert "callback" not in jax.jit(step).lower(weights, X).as_text()
         for run in (step, jax.jit(step)):
             value, (d_weights, d_X) = run(weights, X)
             np.testing.assert_allclose(value, np.cos(X + 0.2).sum())

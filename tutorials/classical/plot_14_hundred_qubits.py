@@ -6,7 +6,8 @@ Today's chips have over a hundred qubits, and no computer can store the state of
 still train a model for such a chip on a laptop? We can if the circuit is shallow, because each
 output then depends on only a few qubits, its *light cone*.
 
-That also sets a limit on what to expect: whatever light cones can simulate has no quantum advantage.
+That also sets a limit on what to expect: whatever light cones can simulate has no quantum
+advantage.
 """
 
 # sphinx_gallery_thumbnail_number = -1
@@ -14,8 +15,8 @@ That also sets a limit on what to expect: whatever light cones can simulate has 
 # %%
 # The data
 # --------
-# We classify scikit-learn's handwritten digits, which have 8 by 8 pixels. A few hundred of them keep
-# this page quick.
+# We classify scikit-learn's handwritten digits, which have 8 by 8 pixels. A few hundred of them
+# keep this page quick.
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_digits

@@ -18,6 +18,7 @@ from pennylane.tape import QuantumScript
 from pl_qnn._dynamo import not_compiled
 from pl_qnn.autodiff import OutputRow, RowFunction, apply
 from pl_qnn.circuits import is_tensor, structure_key
+from pl_qnn.simulators._batch_device._in_jax import results_in_jax
 from pl_qnn.simulators._batch_device._preprocess import NAME
 from pl_qnn.simulators._batch_device._reference import reference
 from pl_qnn.simulators._batch_device._results import TapeProgram, TapeSimulation, map_results
@@ -183,10 +184,14 @@ def _differentiable(
             circuit, measurements, framework, fill(arguments, constants), fill(flags, falses)
         )
 
+    def in_jax(arguments: Sequence[Any], flags: tuple[bool, ...]) -> list[Any]:
+        return results_in_jax(program(flags), fill(arguments, constants), options.single)
+
     rows = [
         OutputRow(m.shape(None, circuit.n_wires), m.numeric_type is complex) for m in measurements
     ]
-    function = RowFunction(evaluate, rows, (True,) * sum(is_passed), in_framework)
+    compiled = None if options.is_tracked else in_jax
+    function = RowFunction(evaluate, rows, (True,) * sum(is_passed), in_framework, in_jax=compiled)
     return apply(
         framework, function, [*compress(values, is_passed)], [*compress(by_row, is_passed)]
     )

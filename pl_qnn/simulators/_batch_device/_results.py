@@ -9,7 +9,7 @@ from copy import deepcopy
 from functools import partial, reduce
 from itertools import chain, compress
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from autograd import make_vjp
@@ -29,9 +29,17 @@ from pl_qnn._errors import on_rows
 from pl_qnn._memory import COMPLEX_BYTES, fits_in_memory, require_memory
 from pl_qnn.circuits import Circuit, Gate, Parameter, recent_circuits, structure_key
 from pl_qnn.simulators._choice import cheapest, simulators
-from pl_qnn.simulators._executor import Demand, Outcome
+from pl_qnn.simulators._executor import Demand, Outcome, Simulator
 from pl_qnn.simulators._statevector import bytes_per_thread
 from pl_qnn.symbolic import Numbers
+
+
+class Placement(NamedTuple):
+    """A simulator, the measurements on the wires of the kets that it gives, and their number."""
+
+    simulator: Simulator
+    measurements: Sequence[MeasurementProcess]
+    n_wires: int
 
 
 class TapeProgram:
@@ -76,6 +84,22 @@ class TapeProgram:
             if isinstance(measurement, ProbabilityMP | SampleMP | StateMP)
         )
 
+    def count_rows(self, values: Sequence[Any]) -> int:
+        """The size of the values' batch. There is one row if no value has any."""
+        return next(map(len, compress(values, self.by_row)), 1)
+
+    def place(self, n_rows: int, single: bool) -> Placement:
+        """Choose the simulator for a batch, or refuse it if it does not fit in memory."""
+        if size := n_rows * self.numbers_per_row:  # real ones are held twice for a moment
+            advice = "Measure fewer wires, or use a smaller batch."
+            require_memory(COMPLEX_BYTES * size, f"Results of {size:,} numbers", advice)
+        circuit = self.circuit
+        simulator = cheapest(simulators(single), circuit, Demand(n_rows, sampled=bool(self.shots)))
+        if not self.others or (wires := simulator.state_wires(circuit)) == range(circuit.n_wires):
+            return Placement(simulator, self.measurements, circuit.n_wires)
+        places = {wire: place for place, wire in enumerate(wires)}
+        return Placement(simulator, [m.map_wires(places) for m in self.measurements], len(wires))
+
 
 class TapeSimulation:
     """A program with values for its open parameters.
@@ -85,19 +109,8 @@ class TapeSimulation:
 
     def __init__(self, program: TapeProgram, values: Sequence[np.ndarray], single: bool) -> None:
         self._program, self._circuit = program, program.circuit
-        self._n_rows = next(map(len, compress(values, program.by_row)), 1)
-        if size := self._n_rows * program.numbers_per_row:  # real ones are held twice for a moment
-            advice = "Measure fewer wires, or use a smaller batch."
-            require_memory(COMPLEX_BYTES * size, f"Results of {size:,} numbers", advice)
-        demand = Demand(self._n_rows, sampled=bool(program.shots))
-        self._simulator = cheapest(simulators(single), self._circuit, demand)
-        self._measurements, self._n_wires = program.measurements, self._circuit.n_wires
-        if program.others and (wires := self._simulator.state_wires(self._circuit)) != range(
-            self._n_wires
-        ):
-            places = {wire: place for place, wire in enumerate(wires)}
-            self._measurements = [each.map_wires(places) for each in program.measurements]
-            self._n_wires = len(wires)
+        self._n_rows = program.count_rows(values)
+        self._simulator, self._measurements, self._n_wires = program.place(self._n_rows, single)
         self._numbers = self._circuit.numbers(values, self._n_rows)
         self._last: tuple[slice, Outcome] | None = None
 

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Sequence
 from functools import partial
 from math import inf
+from typing import Any
 
 import numpy as np
 from pennylane.measurements import ExpectationMP
 
+from pl_qnn._errors import NeedsPython
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES
 from pl_qnn.circuits import Circuit, KetGates
 from pl_qnn.simulators._executor import Cost, Demand, Outcome, Simulator
@@ -56,8 +58,7 @@ class LightCones(Simulator):
         for cone in plan.cones:
             outcome = self._inner.simulate(cone.circuit, cone.numbers(angles))
             results.append(outcome.results)
-            per_row = self._base ** len(cone.wires) + 2 * len(cone.columns)
-            room -= COMPLEX_BYTES * len(numbers.by_row) * per_row
+            room -= len(numbers.by_row) * self._bytes_per_row(cone)
             kept.append(outcome if room >= 0 or len(plan.cones) == 1 else None)
 
         def pull_back(cotangent: np.ndarray, with_inputs: bool) -> Numbers:
@@ -68,6 +69,18 @@ class LightCones(Simulator):
             return plan.lowering.pull_back(numbers, total, None, with_inputs)
 
         return Outcome(_summed(plan, results, len(numbers.by_row)), pull_back)
+
+    def in_jax(self, circuit: Circuit, numbers: Numbers) -> Any:
+        import jax.numpy as jnp
+
+        plan, n_rows = self._plan(circuit), len(numbers.by_row)
+        if n_rows * sum(map(self._bytes_per_row, plan.cones)) > _KEPT_BYTES:
+            raise NeedsPython
+        (angles, _), (matrix, constants) = plan.lowering.in_jax(numbers), plan.sums
+        results = [self._inner.in_jax(cone.circuit, cone.numbers(angles)) for cone in plan.cones]
+        joined = jnp.hstack([jnp.empty((n_rows, 0)), *results])
+        expectations, state = jnp.split(joined, [matrix.shape[1]], axis=1)
+        return jnp.hstack([expectations @ matrix.T.toarray() + constants, state])
 
     def estimate(
         self, circuit: Circuit, numbers: Numbers, shots: np.ndarray | int, rng: np.random.Generator
@@ -109,6 +122,10 @@ class LightCones(Simulator):
 
     def state_wires(self, circuit: Circuit) -> Sequence[int]:
         return self._plan(circuit).cones[-1].wires
+
+    def _bytes_per_row(self, cone: Cone) -> int:
+        """What the way back keeps of a cone."""
+        return COMPLEX_BYTES * (self._base ** len(cone.wires) + 2 * len(cone.columns))
 
     def _plan(self, circuit: Circuit) -> Plan:
         return circuit.derived(("cones", self._base), partial(Plan, base=self._base))

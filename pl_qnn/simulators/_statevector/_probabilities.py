@@ -1,9 +1,11 @@
 """The probabilities of some wires, from the kets of all."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pennylane.measurements import StateMP
+from pennylane.wires import Wires
 
 from pl_qnn._errors import on_rows
 from pl_qnn.circuits import Circuit
@@ -39,14 +41,21 @@ def probabilities_from_kets(simulator: Simulator, circuit: Circuit, numbers: Num
     return Outcome(results, pull_back)
 
 
+def probabilities_in_jax(simulator: Simulator, circuit: Circuit, numbers: Numbers) -> Any:
+    """The same results for JAX's arrays."""
+    kets = simulator.in_jax(circuit.derived("of kets", _ending_in_its_ket), numbers)
+    return _marginal(kets, circuit.probability_wires, circuit.n_wires)
+
+
 def _ending_in_its_ket(circuit: Circuit) -> Circuit:
-    return Circuit(circuit.gates, circuit.n_wires, [StateMP()])
+    return Circuit(circuit.gates, circuit.n_wires, [StateMP(Wires(circuit.probability_wires))])
 
 
 def _marginal(kets: np.ndarray, wires: Sequence[int], n_wires: int) -> np.ndarray:
     """The probabilities ``(n, 2**len(wires))``. Each amplitude comes as two real numbers."""
     chances = (kets[:, 0::2] ** 2 + kets[:, 1::2] ** 2).reshape(-1, *[2] * n_wires)
-    read_first = np.moveaxis(chances, np.add(wires, 1), range(1, 1 + len(wires)))
+    others = [wire for wire in range(n_wires) if wire not in wires]
+    read_first = chances.transpose(0, *(1 + wire for wire in (*wires, *others)))
     return read_first.reshape(len(kets), 2 ** len(wires), -1).sum(axis=2)
 
 

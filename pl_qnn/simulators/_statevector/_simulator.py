@@ -195,7 +195,7 @@ class BatchSimulator:
 
     def initial_cotangent(self, bras: np.ndarray, n_samples: int) -> np.ndarray:
         """``dL/dRe + i dL/dIm`` of the initial kets, from what the adjoint sweep left."""
-        return 2 * self.blocks.unpack(bras, n_samples)[:, self._initial_positions]
+        return 2 * self.blocks.unpack(bras, n_samples)[:, self.initial_positions]
 
     def _can_undo(self, batch: BatchInputs) -> bool:
         """Whether every matrix is unitary."""
@@ -213,10 +213,10 @@ class BatchSimulator:
         if initial is None:
             return self._no_kets
         placed = np.zeros((len(initial), self.size), complex)
-        placed[:, self._initial_positions] = initial
+        placed[:, self.initial_positions] = initial
         return self.blocks.pack(np.broadcast_to(placed, (n_samples, self.size)))
 
     @cached_property
-    def _initial_positions(self) -> np.ndarray:
+    def initial_positions(self) -> np.ndarray:
         """Where the kernels keep each amplitude of an initial ket."""
         return positions(self.gates.initial_flips)[self._ket_places]

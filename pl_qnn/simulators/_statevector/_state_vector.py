@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.measurements import StateMP
@@ -10,11 +10,14 @@ from pennylane.measurements import StateMP
 from pl_qnn._checks import warn_of_double
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.circuits import Circuit, Lowering, lower
-from pl_qnn.simulators._executor import Cost, Demand, Outcome, Simulator
+from pl_qnn.simulators._executor import CircuitPullBack, Cost, Demand, Outcome, Simulator
 from pl_qnn.simulators._statevector._blocks import DOUBLE, SINGLE, Blocks
 from pl_qnn.simulators._statevector._gate_tables import is_native
 from pl_qnn.simulators._statevector._limits import bytes_per_thread, refusal_words
-from pl_qnn.simulators._statevector._probabilities import probabilities_from_kets
+from pl_qnn.simulators._statevector._probabilities import (
+    probabilities_from_kets,
+    probabilities_in_jax,
+)
 from pl_qnn.simulators._statevector._program import Program
 from pl_qnn.symbolic import Numbers
 
@@ -54,9 +57,19 @@ class StateVector(Simulator):
             )
             return lowering.pull_back(numbers, Numbers(d_by_row, d_shared), d_kets, with_inputs)
 
+        way_back = partial(_at_unit_scale, pull_back) if self._single else pull_back
         if run.states is None:
-            return Outcome(run.expectations, pull_back)
-        return Outcome(np.hstack([run.expectations, run.states.view(float)]), pull_back)
+            return Outcome(run.expectations, way_back)
+        return Outcome(np.hstack([run.expectations, run.states.view(float)]), way_back)
+
+    def in_jax(self, circuit: Circuit, numbers: Numbers) -> Any:
+        from pl_qnn.simulators._statevector._in_jax import run_in_jax
+
+        if circuit.probability_wires:
+            return probabilities_in_jax(self, circuit, numbers)
+        lowering, program, with_state = self._compiled(circuit)
+        state = circuit.readout[-1] if with_state else None
+        return run_in_jax(program.simulator, *lowering.in_jax(numbers), state)
 
     def estimate(
         self, circuit: Circuit, numbers: Numbers, shots: np.ndarray | int, rng: np.random.Generator
@@ -104,6 +117,13 @@ class StateVector(Simulator):
             warn_of_double(f"its sums lose too many digits beyond {_MAX_SINGLE_WIRES} qubits")
             blocks = DOUBLE
         return circuit.derived(blocks, partial(_compile, blocks=blocks))
+
+
+def _at_unit_scale(pull_back: CircuitPullBack, cotangent: np.ndarray, with_inputs: bool) -> Numbers:
+    """The gradient from a cotangent of size 1, since single precision has a narrow range."""
+    _, exponent = np.frexp(abs(cotangent).max(initial=0))
+    by_row, shared = pull_back(np.ldexp(cotangent, -exponent), with_inputs)
+    return Numbers(None if by_row is None else by_row * 2.0**exponent, shared * 2.0**exponent)
 
 
 class _Compiled(NamedTuple):

@@ -6,7 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, types
+from numba.core.ccallback import CFunc
 
 from . import BLOCKS
 from ._disk import guard
@@ -42,13 +43,32 @@ helper = njit(
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    # Numba notices edits to a kernel's own file only. It names the cache after the kernel, so
-    # this name makes an edit to any helper count too.
+    return _cached(njit(_named(function), pipeline_class=KernelCompiler, nogil=True, **_OPTIONS))
+
+
+def c_function(function: Callable[[int], int]) -> Any:
+    """Compile a function from one address to another, for C to call. It is cached on disk."""
+    options = {name: value for name, value in _OPTIONS.items() if name != "no_cfunc_wrapper"}
+    signature = (types.int64,), types.int64
+    compiled = _cached(CFunc(_named(function), signature, {}, options, KernelCompiler))
+    compiled.compile()
+    return compiled
+
+
+def _named(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba notices edits to a kernel's own file only, and names the cache after the kernel.
+
+    So this name makes an edit to any helper count too, and keeps the two precisions apart.
+    """
     function.__qualname__ += f"_{BLOCKS.real.__name__}_{_CHECKSUM:08x}"
+    return function
+
+
+def _cached(compiled: Any) -> Any:
     try:
-        compiled = njit(function, pipeline_class=KernelCompiler, nogil=True, cache=True, **_OPTIONS)
+        compiled.enable_caching()
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return njit(function, pipeline_class=KernelCompiler, nogil=True, **_OPTIONS)
+        return compiled
     if hasattr(compiled, "_cache"):
         guard(compiled._cache)
     return compiled
