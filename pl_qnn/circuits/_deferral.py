@@ -6,6 +6,7 @@ outcome. Only the whole circuit shows which measured wires can hold their own ou
 """
 
 from collections.abc import Hashable, Iterator, Sequence
+from copy import copy
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -80,11 +81,16 @@ def _controlled(op: Any, outcomes: dict[Hashable, int], role: str) -> Iterator[O
         raise ValueError(f"The {role} must apply only gates under qml.cond; got {gate.name}.")
     if gate.name in IDLE or gate.name == "GlobalPhase":
         return
+    if isinstance(gate, qml.U3):  # the same but for a phase, and it has a controlled form
+        theta, phi, delta = gate.data
+        gate = qml.Rot(delta, theta, phi, gate.wires)
     controls = [outcomes[each.meas_uid] for each in condition.measurements]
     require_memory(_BYTES_PER_GATE * 2 ** len(controls), f"A condition on {len(controls)} outcomes")
     order = np.argsort(controls)  # PennyLane's own order of outcomes differs from call to call
     for bits in sorted([bits[i] for i in order] for bits, is_met in condition.items() if is_met):
-        yield qml.ctrl(gate, sorted(controls), control_values=bits)
+        # With all controls on 1, PennyLane gives the gates that devices and noise models name.
+        flips = [qml.X(wire) for wire, bit in zip(sorted(controls), bits, strict=True) if not bit]
+        yield from [*flips, qml.ctrl(gate, sorted(controls)), *map(copy, flips)]
 
 
 @qml.QueuingManager.stop_recording()

@@ -123,6 +123,9 @@ class _BroadcastQNode:
         if kets is not None:
             qml.StatePrep(kets if len(kets) > 1 else kets[0], self._lowering.ket_wires)
         for gate, slots in zip(circuit.gates, circuit.slots, strict=True):
+            if isinstance(gate.op, qml.ControlledQubitUnitary):  # Lightning's adjoint fails on it
+                qml.QubitUnitary(gate.op.matrix(), gate.op.wires)
+                continue
             qml.apply(gate.bind((by_row if p.by_row else shared)[..., s.start] for p, s in slots))
         applied = [qml.apply(measurement) for measurement in readout]
         return applied[0] if readout[0].obs is None else applied

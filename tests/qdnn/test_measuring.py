@@ -23,6 +23,7 @@ GATES = [
     qml.RY,
     lambda angle, wire: qml.X(wire),
     lambda angle, wire: qml.Rot(angle, 0.4, 2 * angle, wire),
+    lambda angle, wire: qml.U3(angle, 0.4, 2 * angle, wire),
     lambda angle, wire: qml.CRX(angle, [wire, (wire + 1) % 3]),
     lambda angle, wire: qml.QubitUnitary(UNITARY, wire),
     lambda angle, wire: qml.AngleEmbedding([angle], [wire]),
@@ -102,6 +103,20 @@ def test_resets_and_nested_conditions(observables):
     check(layer, reusing)
     found = np.array(layer.qnode()(X, *layer.parameters))
     np.testing.assert_allclose(found.T if observables == "ZX" else found, layer(X), atol=1e-10)
+
+
+def pooling_of_the_demos(inputs, weights, wires):
+    qml.AngleEmbedding(inputs, wires)
+    outcome = qml.measure(1)
+    qml.cond(outcome == 0, qml.U3)(*weights, 0)
+    qml.cond(outcome, qml.QubitUnitary)(UNITARY, 0)
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+def test_general_gates_under_a_condition(noisy):
+    faint = qml.NoiseModel({qml.noise.op_eq(qml.CNOT): lambda op, **_: qml.BitFlip(1e-13, 0)})
+    device = qnn.Backend(None, noise_model=faint) if noisy else "lightning.qubit"
+    check(layer_of(pooling_of_the_demos), pooling_of_the_demos, device=device)
 
 
 def test_a_wire_that_is_measured_twice_is_copied_once():
