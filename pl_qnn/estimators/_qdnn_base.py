@@ -96,7 +96,10 @@ class QDNNEstimator(Tabular):
         if circuit := self._qiskit_circuit("encoder") or self._qiskit_circuit("ansatz"):
             return circuit.n_wires
         if self.encoder is not None:
-            return _own_encoder.default_width(self.encoder, data.inputs.shape[1])
+            # The quantum architecture needs one of the 4**n - 1 Pauli words for each score.
+            reads_words = self.architecture == "quantum" and self.observables is None
+            for_scores = (n_scores.bit_length() + 1) // 2 if reads_words else 1
+            return max(_own_encoder.default_width(self.encoder, data.inputs.shape[1]), for_scores)
         if self.architecture == "hybrid":
             return _hybrid.default_width(self._n_samples, n_scores)
         letters = len(self.observables) if isinstance(self.observables, str) else 0

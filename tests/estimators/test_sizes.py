@@ -47,6 +47,11 @@ def test_an_amplitude_encoder_gets_the_qubits_that_it_needs(encoder, n_features,
         np.testing.assert_array_equal(classifier.encode(X), X)
 
 
+def test_few_amplitudes_leave_room_for_a_score_per_class(rng):
+    classifier = qnn.QDNNClassifier(architecture="quantum", encoder=PADDED, max_iter=1, tol=None)
+    assert classifier.fit(rng.random((4, 2)), range(4)).model_.layers[0].n_qubits == 2
+
+
 def test_amplitudes_that_do_not_fill_their_qubits_are_told_to_pad(rng):
     with pytest.raises(ValueError, match=r"(?s)3 qubits.*pad_with"):
         first_step(rng.random((4, 5)), encoder=partial(qml.AmplitudeEmbedding, normalize=True))
