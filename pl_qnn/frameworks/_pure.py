@@ -11,6 +11,7 @@ from pl_qnn._errors import NeedsPython
 from pl_qnn.autodiff import ArgumentGradients, Flags, OutputRow, RowFunction, apply
 from pl_qnn.backends import Runner
 from pl_qnn.frameworks._coordinates import coordinates_of, unitary_at
+from pl_qnn.simulators import checked_finite
 from pl_qnn.training import Arrays, Model, check_model
 
 _ADVICE = (
@@ -103,9 +104,11 @@ class PureModel:
         return [each[0] for each in found], [each[1] for each in found]
 
     def _in_jax(self, arguments: Sequence[Any], by_row: Flags) -> list[Any]:
-        (X, *parameters), runner = arguments, Runner(self._backend, self.shots, None)
+        X, runner = arguments[0], Runner(self._backend, self.shots, None)
         if not len(X) or X.dtype == complex or not self.model._sweeps(runner):
             raise NeedsPython
+        message = "X and parameters must be finite; they hold NaN or infinity."
+        X, *parameters = checked_finite(arguments, message)
         return [self.model._in_jax(X, parameters, runner)]
 
     def _evaluate(self, arguments: Arrays, by_row: Flags) -> tuple[Arrays, ArgumentGradients]:

@@ -15,5 +15,6 @@ from pl_qnn.simulators._executor import (
 from pl_qnn.simulators._isometry import Isometry, IsometryPlan, LayerPlan, ket_cotangent
 from pl_qnn.simulators._network_choice import cheapest_plan
 from pl_qnn.simulators._networks import Channel, NetworkPlan, Pass, Shortcut, Wiring, ways_into
+from pl_qnn.simulators._statevector import checked_finite
 
 __all__ = ["BatchDevice"]

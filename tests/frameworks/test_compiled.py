@@ -247,3 +247,16 @@ def test_an_unknown_layout_of_xla_s_structures_means_a_callback(rng, monkeypatch
     )
     arguments = rng.normal(size=(3, 2)), rng.normal(size=(1, 2, 3))
     assert_compiled(qnodes(layered)[0], *arguments, calls_back=True)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_compiled_model_refuses_what_is_not_finite(bad):
+    function = qnn.to_jax(hybrid("tanh"))
+    parameters, X = function.parameters, jnp.ones((2, 2))
+    for compiled in jax.jit(function), jax.jit(jax.grad(lambda *both: function(*both).sum())):
+        for arguments in (
+            (parameters, X.at[1, 0].set(bad)),
+            ([bad * parameters[0], *parameters[1:]], X),
+        ):
+            with pytest.raises(Exception, match="must be finite"):
+                jax.block_until_ready(compiled(*arguments))

@@ -6,3 +6,4 @@ compiled ``kernels`` read, so a new circuit is new data and never new code.
 
 from pl_qnn.simulators._statevector._limits import bytes_per_thread
 from pl_qnn.simulators._statevector._state_vector import StateVector
+from pl_qnn.simulators._statevector._xla_targets import checked_finite

@@ -1,15 +1,16 @@
 """Registering the kernels with XLA's foreign function interface, if its layout is the known one."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from threading import Lock
+from typing import Any
 
-import jax
 import numpy as np
 
 from pl_qnn._errors import NeedsPython
-from pl_qnn.simulators._statevector._blocks import Blocks
+from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
 from pl_qnn.simulators._statevector._loader import call_kernel
 from pl_qnn.simulators._statevector._tables import Needed
 
@@ -23,28 +24,34 @@ _LAYOUT = {
     "Args": "struct_size extension_start size types args",
     "Rets": "struct_size extension_start size types rets ...",
     "Buffer": "struct_size extension_start dtype data rank dims ...",
+    "Api": "struct_size extension_start api_version internal_api XLA_FFI_Error_Create ...",
+    "Error_Create_Args": "struct_size extension_start message errc",
 }
 
 _registering = Lock()
 _registered: dict[str, object] = {}  # which keeps their machine code alive
 
 
-def target_for(blocks: Blocks, sweep: str, matrices: Needed) -> str:
-    """The name under which XLA knows the "forward" or the "backward" sweep."""
+def target_for(blocks: Blocks, handler: str, *options: Needed) -> str:
+    """The name under which XLA knows a handler of ``kernels/xla.py``, such as ``"forward"``."""
+    import jax
+
     if (version := _known_version()) is None:
         raise NeedsPython
-    name = f"pl_qnn_{sweep}_{blocks.real.__name__}{'_with_matrices' if matrices else ''}"
+    name = "_".join(["pl_qnn", handler, blocks.real.__name__, *map(str, options)])
     with _registering:
         if name not in _registered:
-            handler = call_kernel(blocks, f"xla.{sweep}_handler", matrices, version)
-            jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(handler.ctypes), platform="cpu")
-            _registered[name] = handler
+            function = call_kernel(blocks, f"xla.{handler}_handler", version, *options)
+            jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(function.ctypes), platform="cpu")
+            _registered[name] = function
     return name
 
 
 @cache
 def _known_version() -> tuple[int, int] | None:
     """The version in the header that came with JAX, unless that has another layout."""
+    import jax
+
     try:
         header = Path(jax.ffi.include_dir(), "xla/ffi/api/c_api.h").read_text(encoding="utf-8")
     except OSError:
@@ -57,7 +64,7 @@ def version_if_known(header: str) -> tuple[int, int] | None:
     header = re.sub(r"//.*", "", header)
     for name, expected in _LAYOUT.items():
         body = re.search(rf"struct XLA_FFI_{name} \{{(.*?)\}}", header, re.DOTALL)
-        fields = re.findall(r"(\w+);", body[1]) if body else []
+        fields = re.findall(r"(\w+)\)?;", body[1]) if body else []
         known = expected.removesuffix(" ...").split()
         if (fields[: len(known)] if expected.endswith("...") else fields) != known:
             return None
@@ -65,3 +72,15 @@ def version_if_known(header: str) -> tuple[int, int] | None:
         re.search(rf"#define XLA_FFI_API_{part} (\d+)", header) for part in ("MAJOR", "MINOR")
     )
     return (int(major[1]), int(minor[1])) if major and minor else None
+
+
+def checked_finite(arrays: Sequence[Any], message: str) -> list[Any]:
+    """The arrays, which compiled code gets only if they are finite. Otherwise it fails."""
+    import jax
+    import jax.numpy as jnp
+
+    is_finite = jnp.stack([jnp.isfinite(array).all() for array in arrays]).all(keepdims=True)
+    text = np.frombuffer(message.encode() + b"\0", np.uint8)
+    check = jax.ffi.ffi_call(target_for(DOUBLE, "check"), jax.ShapeDtypeStruct((4,), np.int64))
+    zero = check(is_finite, text)[0]  # XLA would drop a call whose result nothing needs
+    return [array + zero for array in arrays]

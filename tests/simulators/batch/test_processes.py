@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pty
 import subprocess
 import sys
 import threading
@@ -230,3 +231,38 @@ def test_a_numba_that_cannot_build_the_kernels_is_named(monkeypatch, missing):
         layer([[0.5]])
     on_lightning = layer([[0.5]], device="lightning.qubit")
     np.testing.assert_allclose(on_lightning, layer([[0.5]], device="default.qubit"))
+
+
+FIRST_CALL = """
+import sys, types
+sys.modules.update({"ipykernel": types.ModuleType("ipykernel")} if sys.argv[1] == "notebook" else {})
+from pl_qnn.simulators._statevector.kernels import _progress, sweeps
+import numpy as np
+sweeps.add_rows(np.ones((1, 1)), np.ones(1))
+_progress.all_done_soon(np.zeros(2, np.int64), 0)
+"""
+
+
+@pytest.mark.conformance
+def test_compiling_is_announced_once_and_only_to_a_person(tmp_path):
+    def notices(place, cache):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)}
+        reader, writer = pty.openpty() if place == "terminal" else os.pipe()
+        subprocess.run(
+            [sys.executable, "-c", FIRST_CALL, place], env=environment, stderr=writer, check=True
+        )
+        os.write(writer, b"end")
+        text = b""
+        while not text.endswith(b"end"):
+            text += os.read(reader, 4096)
+        os.close(reader), os.close(writer)
+        return text.count(b"compiling its simulator")
+
+    assert notices("terminal", "first") == notices("notebook", "second") == 1
+    assert notices("terminal", "first") == notices("log", "third") == 0
+
+
+def test_only_a_circuit_with_matrices_needs_their_code():
+    plain, dense = ([qml.RX(0, 0), gate] for gate in (qml.CNOT([0, 1]), qml.ISWAP([0, 1])))
+    for gates, needed in (plain, None), (dense, True):
+        assert Program(gates, ["shared", "fixed"], [qml.Z(1)], 2).simulator.matrices is needed

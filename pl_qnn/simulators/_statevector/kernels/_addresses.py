@@ -53,3 +53,14 @@ def array_at(typing: Any, addresses: Any, n_axes: Any, dtype: Any) -> Any:
         return populate_array(array, data, shape, strides, strides[-1], None)._getvalue()
 
     return kind(addresses, n_axes, dtype), lower
+
+
+@intrinsic
+def call_at(typing: Any, function: Any, argument: Any) -> Any:
+    """Call the C function at an address, which takes one address and returns another."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(values[0], ir.FunctionType(_WORD, [_WORD]).as_pointer())
+        return builder.call(pointer, [values[1]])
+
+    return types.int64(types.int64, types.int64), lower

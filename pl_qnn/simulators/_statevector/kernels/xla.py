@@ -12,16 +12,18 @@ import numpy as np
 from pl_qnn.simulators._statevector._tables import AXIS, ENTRY, STEP, Needed, Tables
 
 from . import BLOCKS
-from ._addresses import array_at, set_word, word
+from ._addresses import array_at, call_at, set_word, word
 from ._compile import c_function, helper
 from ._kets import copy
 from .sweeps import backward, forward
 
 # Words of a call frame, of a buffer, of an extension, and of the metadata that XLA asks for.
-_EXTENSION, _OPERANDS, _RESULTS = 1, 9, 14
+_EXTENSION, _API, _OPERANDS, _RESULTS = 1, 2, 9, 14
 _DATA, _DIMENSIONS = 3, 5
 _KIND, _METADATA = 1, 3
 _VERSION_SIZE, _VERSION_EXTENSION, _VERSION, _TRAITS = 1, 2, 3, 4
+_CREATE_ERROR = 6  # in XLA's table of functions
+_INVALID_ARGUMENT = 3  # the code of an error
 _ASKS_FOR_METADATA = 1  # the kind of that extension
 _SUCCESS = 0  # no error's address
 
@@ -70,7 +72,7 @@ def _workspace(results: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return progress, work, row
 
 
-def forward_handler(matrices: Needed, version: tuple[int, int]) -> Any:
+def forward_handler(version: tuple[int, int], matrices: Needed) -> Any:
     """The forward sweep as a C function."""
     major, minor = version
 
@@ -100,7 +102,7 @@ def forward_handler(matrices: Needed, version: tuple[int, int]) -> Any:
     return c_function(handle_forward)
 
 
-def backward_handler(matrices: Needed, version: tuple[int, int]) -> Any:
+def backward_handler(version: tuple[int, int], matrices: Needed) -> Any:
     """The adjoint sweep as a C function."""
     major, minor = version
 
@@ -138,3 +140,27 @@ def backward_handler(matrices: Needed, version: tuple[int, int]) -> Any:
         return _SUCCESS
 
     return c_function(handle_backward)
+
+
+def check_handler(version: tuple[int, int]) -> Any:
+    """A C function that fails unless its first operand is true, with the second as the message.
+
+    Its result is four zeros.
+    """
+    major, minor = version
+
+    def handle_check(frame: int) -> int:
+        if _answers_metadata(frame, major, minor):
+            return _SUCCESS
+        operands, result = word(frame, _OPERANDS), word(word(word(frame, _RESULTS), 0), _DATA)
+        for index in range(4):
+            set_word(result, index, 0)
+        if array_at(_parts(word(operands, 0)), 1, np.bool_)[0]:
+            return _SUCCESS
+        # The result is then the structure that describes the error: size, extension, text and code.
+        set_word(result, 0, 28)
+        set_word(result, 2, word(word(operands, 1), _DATA))
+        set_word(result, 3, _INVALID_ARGUMENT)
+        return call_at(word(word(frame, _API), _CREATE_ERROR), result)
+
+    return c_function(handle_check)
