@@ -161,12 +161,24 @@ for model, shots in (paper.paper_network(0), None), (layer, None), (layer, 100):
 """
 
 
+FIRST_FIT = """
+import time, pl_qnn as qnn, sklearn.datasets
+X, y = sklearn.datasets.load_iris(return_X_y=True)
+began = time.perf_counter()
+qnn.QDNNClassifier(random_state=0).fit(X, y)
+print(time.perf_counter() - began)
+"""
+
+
 def first_call_rows() -> Iterator[tuple[str, str]]:
     """The first calls of two new processes that share a cache, which starts empty."""
     with tempfile.TemporaryDirectory() as cache:
         options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "cwd": Path(__file__).parent}
         ever, new_circuit, with_shots = map(float, run_python(FIRST_CALLS, **options).split())
         new_process, *_ = map(float, run_python(FIRST_CALLS, **options).split())
+    with tempfile.TemporaryDirectory() as cache:
+        first_fit = float(run_python(FIRST_FIT, env=os.environ | {"NUMBA_CACHE_DIR": cache}))
+    yield "Ever, QDNNClassifier().fit on iris", f"{first_fit:.1f} s"
     yield "Ever, compiling the kernels", f"{ever:.1f} s"
     yield "With shots, compiling one more", f"{with_shots:.1f} s"
     yield "In a new process", f"{new_process:.2f} s"

@@ -33,7 +33,7 @@ def ansatz(weights: Any, wires: Any) -> None:
             qml.CNOT([wire, wire + 1])
 
 
-def our_step(n_qubits: int) -> Step:
+def our_step(n_qubits: int, precision: str = "double") -> Step:
     weights, inputs, targets = problem(n_qubits)
     layer = qnn.QuantumLayer(
         n_qubits,
@@ -44,16 +44,17 @@ def our_step(n_qubits: int) -> Step:
         observables=[qml.Z(n_qubits - 1)],
         bias=False,
     ).with_parameters([weights])
-    return lambda: qnn.value_and_grad(layer, inputs, targets[:, None])
+    device = qnn.Backend(None, precision=precision)
+    return lambda: qnn.value_and_grad(layer, inputs, targets[:, None], device=device)
 
 
-def tensorcircuit_step(n_qubits: int, *, scan: bool) -> Step:
+def tensorcircuit_step(n_qubits: int, *, scan: bool, single: bool = False) -> Step:
     """On its JAX backend, under ``jit`` and ``vmap``, with the layers scanned or unrolled."""
     import jax
     import tensorcircuit as tc
 
     tc.set_backend("jax")
-    tc.set_dtype("complex128")
+    tc.set_dtype("complex64" if single else "complex128")
 
     def add_layer(circuit: Any, weights: Any) -> Any:
         for wire in range(n_qubits):
@@ -80,7 +81,10 @@ def tensorcircuit_step(n_qubits: int, *, scan: bool) -> Step:
     def loss(weights: Any, inputs: Any, targets: Any) -> Any:
         return ((jax.vmap(output, (None, 0))(weights, inputs) - targets) ** 2).mean()
 
-    compiled, arguments = jax.jit(jax.value_and_grad(loss)), jax.device_put(problem(n_qubits))
+    compiled = jax.jit(jax.value_and_grad(loss))
+    arguments = jax.device_put(
+        [a.astype(np.float32 if single else float) for a in problem(n_qubits)]
+    )
     return lambda: jax.block_until_ready(compiled(*arguments))
 
 
@@ -121,8 +125,20 @@ def race(n_qubits: int, python: str) -> Iterator[list[Any]]:
         yield [n_qubits, name, time_range(times), ratio_range(times / own), f"{first:.0f} s"]
 
 
+def race_in_single_precision(n_qubits: int) -> list[Any]:
+    """Our single precision against our double, and against the rival's faster form in single."""
+    steps = [our_step(n_qubits, "single"), our_step(n_qubits)]
+    steps += [tensorcircuit_step(n_qubits, scan=scan, single=True) for scan in (False, True)]
+    single, double, *rivals = (np.ravel(step()[1]) for step in steps)
+    np.testing.assert_allclose([single, *rivals], [double] * 3, rtol=0, atol=1e-4)
+    own, in_double, *others = interleaved(steps, seconds=0.3).T
+    ratios = in_double / own, np.min(others, axis=0) / own
+    error = abs(single - double).max() / abs(double).max()
+    return [n_qubits, time_range(own), *map(ratio_range, ratios), f"{error:.0e}"]
+
+
 def main() -> None:
-    """Print the table."""
+    """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--qubits", type=int, nargs="+", default=[4, 8, 12])
     parser.add_argument(
@@ -135,6 +151,11 @@ def main() -> None:
         f"Loss and gradient of six layers, batch {BATCH_SIZE}",
         ["Qubits", "Simulator", "A step", "Against pl_qnn", "Its first call"],
         (row for n_qubits in arguments.qubits for row in race(n_qubits, arguments.mindquantum)),
+    )
+    print_table(
+        "The same in single precision",
+        ["Qubits", "A step", "Against double", "Against TensorCircuit-NG", "Relative error"],
+        map(race_in_single_precision, arguments.qubits),
     )
 
 

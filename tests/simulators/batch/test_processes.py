@@ -235,7 +235,8 @@ def test_a_numba_that_cannot_build_the_kernels_is_named(monkeypatch, missing):
 
 FIRST_CALL = """
 import sys, types
-sys.modules.update({"ipykernel": types.ModuleType("ipykernel")} if sys.argv[1] == "notebook" else {})
+if sys.argv[1] == "notebook":
+    sys.modules["ipykernel"] = types.ModuleType("ipykernel")
 from pl_qnn.simulators._statevector.kernels import _progress, sweeps
 import numpy as np
 sweeps.add_rows(np.ones((1, 1)), np.ones(1))
