@@ -16,7 +16,7 @@ import pl_qnn as qnn
 
 BUDGET, SHOTS, SEEDS = 500_000, 1000, range(3)
 N_TRAINING, N_UNSEEN = 300, 160  # mitigating 160 predictions just fits the budget
-SPSA_RATES = (0.01, 0.3, 1.0)  # the default is 0.3
+SPSA_RATES = (0.01, 0.1, 0.3, 1.0)  # the default is 0.3
 SPSA_RUN = {"batch_size": 16, "max_iter": 10, "tol": None}
 # Each way has options for the backend, and for the estimator if it is fitted on the chip.
 WAYS: dict[str, tuple[dict[str, Any], dict[str, Any] | None]] = {
