@@ -85,3 +85,10 @@ def test_a_fit_of_format_1_goes_on_where_rounding_differs(name, tmp_path):
     copy = Path(shutil.copy(FOLDER / "format-1" / "fits" / f"{name}.qnn", tmp_path))
     estimator, X, y = samples.fit(copy, max_iter=5)
     assert estimator.fit(X, y, np.random.default_rng(0).normal(1, 1e-13, len(X))).n_iter_ == 5
+
+
+def test_a_learner_of_counts_keeps_its_counts_and_its_answers():
+    learner = qnn.load(FOLDER / "counts_learner.qnn")
+    assert (learner.rank_, learner.p_value_) == (2, pytest.approx(0.23191491624752897))
+    interval = learner.interval(lambda net: net.probabilities([1, 0])[0], n_resamples=5)
+    assert interval == pytest.approx((0.8975, 0.9528), abs=2e-3)
