@@ -172,7 +172,7 @@ def test_single_precision_arrays_are_simulated_in_double(rng):
 def test_single_precision_kernels(rng):
     single, double = qnodes(layered, c_dtype=np.complex64)
     arguments = jnp.array(rng.normal(size=(11, 3))), jnp.array(rng.normal(size=(2, 3, 3)))
-    assert "float32" in jax.jit(single).lower(*arguments).as_text()
+    assert "float32x" in jax.jit(single).lower(*arguments).as_text()
     assert_compiled(single, *arguments, like=double, atol=1e-5)
 
 

@@ -1,7 +1,7 @@
 """The memory that the simulator takes, and how many threads have room for it."""
 
 from pl_qnn._memory import memory_limit, require_memory
-from pl_qnn.simulators._statevector._blocks import NUMBER_BYTES
+from pl_qnn.simulators._statevector._blocks import blocks_for
 
 # For each sample of a thread's block: two results, and the three kets of the adjoint sweep.
 _WORKING_KETS = 5
@@ -9,7 +9,7 @@ _WORKING_KETS = 5
 
 def bytes_per_thread(n_wires: int, extra_kets: int = 0) -> int:
     """The memory of one thread's kets."""
-    return (_WORKING_KETS + extra_kets) * NUMBER_BYTES * 2**n_wires
+    return (_WORKING_KETS + extra_kets) * blocks_for(n_wires).number_bytes * 2**n_wires
 
 
 def refusal_words(n_wires: int) -> tuple[str, str]:

@@ -1,16 +1,19 @@
 """Importing and calling the kernels, with advice where the installed Numba cannot build them."""
 
+import sys
 from functools import cache
 from importlib import import_module, metadata
+from types import ModuleType
 from typing import Any
 
+from pl_qnn.simulators._statevector import kernels
 from pl_qnn.simulators._statevector._blocks import Blocks
 
 
 def call_kernel(blocks: Blocks, name: str, *arguments: Any) -> Any:
     """Call a kernel, such as ``"sweeps.forward"``. The first call imports Numba."""
     try:
-        return _find(blocks.kernels, name)(*arguments)
+        return _find(blocks, name)(*arguments)
     except (MemoryError, OSError):
         raise
     except Exception as error:  # compiled kernels raise nothing, so it comes from building one
@@ -18,9 +21,18 @@ def call_kernel(blocks: Blocks, name: str, *arguments: Any) -> Any:
 
 
 @cache
-def _find(package: str, name: str) -> Any:
+def _find(blocks: Blocks, name: str) -> Any:
     module, function = name.split(".")
-    return getattr(import_module(f"{package}.{module}"), function)
+    return getattr(import_module(f"{_package_for(blocks)}.{module}"), function)
+
+
+def _package_for(blocks: Blocks) -> str:
+    """The name of a package that holds the kernels' files, and compiles them for this layout."""
+    if blocks == kernels.BLOCKS:
+        return kernels.__name__
+    package = ModuleType(f"{kernels.__name__}_{blocks.name}")
+    vars(package).update(__path__=kernels.__path__, BLOCKS=blocks)
+    return sys.modules.setdefault(package.__name__, package).__name__
 
 
 def _advice(error: Exception) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 from pennylane.operation import Operator
 
 from pl_qnn.circuits import Role, expand
-from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
 from pl_qnn.simulators._statevector._gate_tables import is_native
 from pl_qnn.simulators._statevector._sampler import Sampler
 from pl_qnn.simulators._statevector._simulator import BatchInputs, BatchSimulator, Gradient
@@ -29,8 +28,8 @@ class Program:
     n_wires : int
     ket_places : array of int, optional
         If initial kets lie on some wires only, the basis states that their amplitudes belong to.
-    blocks : Blocks, optional
-        The precision of the kets. All arguments and results are doubles in any case.
+    single : bool, default False
+        Whether the kets have single precision. All arguments and results are doubles in any case.
 
     Notes
     -----
@@ -46,9 +45,9 @@ class Program:
         observables: Sequence[Operator],
         n_wires: int,
         ket_places: np.ndarray | None = None,
-        blocks: Blocks = DOUBLE,
+        single: bool = False,
     ) -> None:
-        self._ket_places, self._blocks = ket_places, blocks
+        self._ket_places, self._single = ket_places, single
         self._operations, self._roles = list(operations), list(roles)
         self._observables, self._n_wires = list(observables), n_wires
         for op, role in zip(operations, roles, strict=True):
@@ -70,7 +69,7 @@ class Program:
             n_observables,
             self._n_wires,
             self._ket_places,
-            self._blocks,
+            self._single,
         )
 
     @cached_property

@@ -39,7 +39,13 @@ class Sampler:
         n_wires = simulator.n_wires
         self._rotators = [
             BatchSimulator(
-                setting.gates, ["fixed"] * len(setting.gates), [], 0, n_wires, None, self._blocks
+                setting.gates,
+                ["fixed"] * len(setting.gates),
+                [],
+                0,
+                n_wires,
+                None,
+                simulator.single,
             )
             for setting in self._settings
         ]
@@ -67,7 +73,7 @@ class Sampler:
 
     def bytes_of_draws(self, shots: int) -> int:
         """The memory that one sample's random numbers take in :meth:`gradients`."""
-        return 8 * self._simulator.n_angles * (2 * self.n_settings * _drawn(shots) + 3)
+        return 8 * self._simulator.n_angles * (4 * self.n_settings * _drawn(shots) + 3)
 
     def gradients(
         self,
@@ -94,9 +100,7 @@ class Sampler:
             evolved.initial,
             evolved.kets,
             self._scores(cotangent),
-            rng.random(
-                (n_blocks, len(shifts), self.n_settings, 2, self._blocks.lanes, _drawn(shots))
-            ),
+            self._uniforms(len(cotangent), len(shifts), shots, rng),
             means,
             variances,
             n_blocks=n_blocks,
@@ -108,6 +112,16 @@ class Sampler:
         if _drawn(shots):
             return means
         return means + np.sqrt(variances.clip(0) / shots) * rng.standard_normal(means.shape)
+
+    def _uniforms(
+        self, n_samples: int, n_shifts: int, shots: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A random number for each shot that is drawn, in blocks. Idle lanes draw none."""
+        n_blocks, lanes = self._blocks.needed_for(n_samples), self._blocks.lanes
+        per_sample = n_shifts, self.n_settings, 2, _drawn(shots)
+        uniforms = np.zeros((n_blocks * lanes, *per_sample))
+        rng.random(out=uniforms[:n_samples])
+        return np.moveaxis(uniforms.reshape(n_blocks, lanes, *per_sample), 1, -2).copy()
 
     def _scores(self, cotangent: np.ndarray) -> np.ndarray:
         """What each outcome of each setting adds to ``cotangent . observables``, in blocks."""

@@ -9,7 +9,7 @@ from pennylane.operation import Operator
 
 from pl_qnn._memory import CHUNK_BYTES, COMPLEX_BYTES, require_memory
 from pl_qnn.circuits import Role, Term
-from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
+from pl_qnn.simulators._statevector._blocks import BASIC, blocks_for
 from pl_qnn.simulators._statevector._gate_tables import GateTables, is_unitary, lower_observables
 from pl_qnn.simulators._statevector._limits import bytes_per_thread, fit_threads, refusal_words
 from pl_qnn.simulators._statevector._loader import call_kernel
@@ -60,7 +60,7 @@ class Gradient:
         elif self.d_by_row is not None:
             self.d_by_row[rows] = gradients[:, : self.d_by_row.shape[1]]
         if len(self.d_shared):
-            call_kernel(DOUBLE, "sweeps.add_rows", gradients, self.d_shared)
+            call_kernel(BASIC, "sweeps.add_rows", gradients, self.d_shared)
 
 
 def kernel_array(array: np.ndarray) -> np.ndarray:
@@ -87,9 +87,10 @@ class BatchSimulator:
         n_observables: int,
         n_wires: int,
         ket_places: np.ndarray | None = None,
-        blocks: Blocks = DOUBLE,
+        single: bool = False,
     ) -> None:
-        self.blocks, self._no_kets = blocks, blocks.empty(0, 0)
+        self.single, self.blocks = single, blocks_for(n_wires, single)
+        self._no_kets = self.blocks.empty(0, 0)
         require_memory(bytes_per_thread(n_wires), *refusal_words(n_wires))
         self.n_wires, self.size, self.n_observables = n_wires, 2**n_wires, n_observables
         self.gates = gates = GateTables(operations, roles, n_wires)

@@ -11,7 +11,7 @@ from pl_qnn._checks import warn_of_double
 from pl_qnn._memory import COMPLEX_BYTES
 from pl_qnn.circuits import Circuit, Lowering, lower
 from pl_qnn.simulators._executor import CircuitPullBack, Cost, Demand, Outcome, Simulator
-from pl_qnn.simulators._statevector._blocks import DOUBLE, SINGLE, Blocks
+from pl_qnn.simulators._statevector._blocks import BASIC
 from pl_qnn.simulators._statevector._gate_tables import is_native
 from pl_qnn.simulators._statevector._limits import bytes_per_thread, refusal_words
 from pl_qnn.simulators._statevector._probabilities import (
@@ -37,7 +37,7 @@ class StateVector(Simulator):
         n_bytes = bytes_per_thread(circuit.n_wires)
         if circuit.probability_wires:
             n_bytes += _KETS_TO_MEASURE * COMPLEX_BYTES * 2**circuit.n_wires
-        work = max(demand.n_rows, DOUBLE.lanes) * 2**circuit.n_wires * (1 + len(circuit.gates))
+        work = max(demand.n_rows, BASIC.lanes) * 2**circuit.n_wires * (1 + len(circuit.gates))
         return Cost(work, n_bytes, n_bytes, *refusal_words(circuit.n_wires))
 
     def simulate(self, circuit: Circuit, numbers: Numbers) -> Outcome:
@@ -112,11 +112,10 @@ class StateVector(Simulator):
         return program.simulator.chunks(n_rows, 0, _KETS_TO_MEASURE, threaded=not sampled)
 
     def _compiled(self, circuit: Circuit) -> "_Compiled":
-        blocks = SINGLE if self._single else DOUBLE
-        if self._single and circuit.n_wires > _MAX_SINGLE_WIRES:
+        single = self._single and circuit.n_wires <= _MAX_SINGLE_WIRES
+        if self._single and not single:
             warn_of_double(f"its sums lose too many digits beyond {_MAX_SINGLE_WIRES} qubits")
-            blocks = DOUBLE
-        return circuit.derived(blocks, partial(_compile, blocks=blocks))
+        return circuit.derived(("program", single), partial(_compile, single=single))
 
 
 def _at_unit_scale(pull_back: CircuitPullBack, cotangent: np.ndarray, with_inputs: bool) -> Numbers:
@@ -132,7 +131,7 @@ class _Compiled(NamedTuple):
     with_state: bool  # whether the readout ends in the state
 
 
-def _compile(circuit: Circuit, blocks: Blocks) -> _Compiled:
+def _compile(circuit: Circuit, single: bool) -> _Compiled:
     with_state = any(type(each) is StateMP for each in circuit.readout)
     lowering = lower(circuit, phases=with_state)
     for op in lowering.operations:
@@ -144,5 +143,5 @@ def _compile(circuit: Circuit, blocks: Blocks) -> _Compiled:
     places = lowering.ket_positions if lowering.ket else None
     gates = lowering.operations, lowering.roles
     return _Compiled(
-        lowering, Program(*gates, circuit.observables, circuit.n_wires, places, blocks), with_state
+        lowering, Program(*gates, circuit.observables, circuit.n_wires, places, single), with_state
     )

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
+from pl_qnn.simulators._statevector._blocks import BASIC, Blocks
 from pl_qnn.simulators._statevector._loader import call_kernel
 
 _FLOPS_PER_THREAD = 1_000_000  # waking a thread takes about as long as this many operations
@@ -48,7 +48,7 @@ def launch(
     flops: int,
     work: tuple[int, int],
     row: int,
-    blocks: Blocks = DOUBLE,
+    blocks: Blocks = BASIC,
 ) -> None:
     """Call ``kernel(progress, work, row, *arguments)`` on as many threads as ``flops`` repay.
 
@@ -69,7 +69,7 @@ def launch(
         _inbox(helper).put((offer, returned))
     task()
     offer.clear()  # or a helper that gets no core would keep the arrays of every launch alive
-    while not call_kernel(DOUBLE, "_progress.all_done_soon", progress, n_blocks):
+    while not call_kernel(BASIC, "_progress.all_done_soon", progress, n_blocks):
         returned.get()
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pl_qnn._errors import NeedsPython
-from pl_qnn.simulators._statevector._blocks import DOUBLE, Blocks
+from pl_qnn.simulators._statevector._blocks import BASIC, Blocks
 from pl_qnn.simulators._statevector._loader import call_kernel
 from pl_qnn.simulators._statevector._tables import Needed
 
@@ -38,7 +38,7 @@ def target_for(blocks: Blocks, handler: str, *options: Needed) -> str:
 
     if (version := _known_version()) is None:
         raise NeedsPython
-    name = "_".join(["pl_qnn", handler, blocks.real.__name__, *map(str, options)])
+    name = "_".join(["pl_qnn", handler, blocks.name, *map(str, options)])
     with _registering:
         if name not in _registered:
             function = call_kernel(blocks, f"xla.{handler}_handler", version, *options)
@@ -81,6 +81,6 @@ def checked_finite(arrays: Sequence[Any], message: str) -> list[Any]:
 
     is_finite = jnp.stack([jnp.isfinite(array).all() for array in arrays]).all(keepdims=True)
     text = np.frombuffer(message.encode() + b"\0", np.uint8)
-    check = jax.ffi.ffi_call(target_for(DOUBLE, "check"), jax.ShapeDtypeStruct((4,), np.int64))
+    check = jax.ffi.ffi_call(target_for(BASIC, "check"), jax.ShapeDtypeStruct((4,), np.int64))
     zero = check(is_finite, text)[0]  # XLA would drop a call whose result nothing needs
     return [array + zero for array in arrays]

@@ -9,6 +9,7 @@ import threading
 import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from queue import SimpleQueue
 
 import joblib
@@ -17,8 +18,8 @@ import pennylane as qml
 import pytest
 
 import pl_qnn as qnn
-from pl_qnn.simulators._statevector import _limits, _loader, _threads
-from pl_qnn.simulators._statevector._blocks import DOUBLE
+from pl_qnn.simulators._statevector import _blocks, _limits, _loader, _threads
+from pl_qnn.simulators._statevector._blocks import BASIC
 from pl_qnn.simulators._statevector._program import Program
 
 
@@ -99,7 +100,7 @@ def test_a_helper_that_never_wakes_keeps_no_array_alive(monkeypatch):
 def test_wide_circuits_get_as_many_threads_as_fit_in_memory(monkeypatch, gigabytes, n_threads):
     monkeypatch.setattr(_limits, "memory_limit", lambda: int(gigabytes * 1e9))
     simulator = Program([], [], [qml.Z(0)], 20).simulator  # 0.34 GB a thread
-    assert next(simulator.chunks(100)) == slice(0, n_threads * DOUBLE.lanes)
+    assert next(simulator.chunks(100)) == slice(0, n_threads * BASIC.lanes)
 
 
 def test_joblib_s_workers_keep_to_their_share(monkeypatch):
@@ -222,8 +223,9 @@ def test_kernels_work_without_numba_s_private_options(tmp_path):
 
 @pytest.mark.parametrize("missing", ["numba.extending", "llvmlite"])
 def test_a_numba_that_cannot_build_the_kernels_is_named(monkeypatch, missing):
+    import_module("numba")  # or it would be left half imported, for later tests
     monkeypatch.setattr(_loader, "_find", _loader._find.__wrapped__)
-    for name in [name for name in sys.modules if name.startswith(f"{DOUBLE.kernels}.")]:
+    for name in [name for name in sys.modules if name.startswith(_loader.kernels.__name__)]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, missing, None)
     layer = qnn.QuantumLayer(1, 1, random_state=0)
@@ -267,3 +269,30 @@ def test_only_a_circuit_with_matrices_needs_their_code():
     plain, dense = ([qml.RX(0, 0), gate] for gate in (qml.CNOT([0, 1]), qml.ISWAP([0, 1])))
     for gates, needed in (plain, None), (dense, True):
         assert Program(gates, ["shared", "fixed"], [qml.Z(1)], 2).simulator.matrices is needed
+
+
+@pytest.mark.conformance
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_the_width_of_the_registers_changes_no_bit(monkeypatch, precision, rng):
+    X, Y, found = rng.normal(size=(19, 3)), rng.normal(size=(19, 3)), []
+    for has_512_bits in (False, True):
+        monkeypatch.setattr(_blocks, "_HAS_512_BITS", has_512_bits)
+        gates = [
+            qml.RY(0, 0),
+            qml.RX(0, 1),
+            qml.CNOT([0, 1]),
+            qml.RX(0, 0),
+            qml.RX(0, 1),
+            qml.IsingZZ(0, [1, 2]),
+        ]
+        roles = ["by_row", "by_row", "fixed", "shared", "shared", "by_row"]
+        program = Program(
+            gates, roles, [qml.Z(0), qml.Y(1), qml.X(2)], 3, single=precision == "single"
+        )
+        run, shots = program.run(X, X[0, :2]), {"shots": 7, "rng": np.random.default_rng(0)}
+        sampled = program.sampled_pull_back(X, X[0, :2], cotangent=Y, **shots)
+        found.append(
+            [program.simulator.blocks.lanes, run.expectations, *run.pull_back(Y)[:2], *sampled]
+        )
+    assert found[1][0] == 2 * found[0][0]
+    np.testing.assert_equal(found[0][1:], found[1][1:])

@@ -58,9 +58,9 @@ def c_function(function: Callable[[int], int]) -> Any:
 def _named(function: Callable[..., Any]) -> Callable[..., Any]:
     """Numba notices edits to a kernel's own file only, and names the cache after the kernel.
 
-    So this name makes an edit to any helper count too, and keeps the two precisions apart.
+    So this name makes an edit to any helper count too, and keeps the layouts apart.
     """
-    function.__qualname__ += f"_{BLOCKS.real.__name__}_{_CHECKSUM:08x}"
+    function.__qualname__ += f"_{BLOCKS.name}_{_CHECKSUM:08x}"
     return function
 
 

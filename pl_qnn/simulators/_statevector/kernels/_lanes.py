@@ -39,7 +39,7 @@ LEAST = 2.0**-26 if IS_SINGLE else 2.0**-80  # below the rounding error of an am
 
 class LanesType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name=f"pl_qnn.Lanes{LANES}")
+        super().__init__(name=f"pl_qnn.Lanes_{BLOCKS.name}")
 
 
 _lanes = LanesType()
