@@ -205,3 +205,22 @@ def test_all_settings_share_a_job():
 def test_a_bad_measurement_is_refused(options, error, message):
     with pytest.raises(error, match=message):
         qnn.Counts.measure(**{"f": qml.H, "n_qubits": 1} | options)
+
+
+def test_an_interrupted_measurement_repeats_no_job(tmp_path):
+    """Also without a seed, the second call must choose the same settings."""
+    device = qml.device("default.qubit", seed=0)
+    backend = qnn.Backend(device, journal=tmp_path / "jobs", max_circuits=2)
+    jobs, execute = [], device.execute
+
+    def dying(circuits, *arguments, **options):
+        jobs.append(len(circuits))
+        if len(jobs) == 3:
+            raise KeyboardInterrupt
+        return execute(circuits, *arguments, **options)
+
+    device.execute = dying
+    with pytest.raises(KeyboardInterrupt):
+        qnn.Counts.measure(gate, 2, device=backend, shots=10, n_settings=6)
+    assert len(qnn.Counts.measure(gate, 2, device=backend, shots=10, n_settings=6)) == 6
+    assert jobs == [2] * 4

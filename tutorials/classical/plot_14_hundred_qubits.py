@@ -10,8 +10,6 @@ That also sets a limit on what to expect: whatever light cones can simulate has 
 advantage.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -73,3 +71,5 @@ classifier.set_params(shots=1000)
 print(f"Held-out accuracy from shots: {classifier.score(X_test, y_test):.3f}")
 ConfusionMatrixDisplay.from_estimator(classifier, X_test, y_test, colorbar=False, cmap="Blues")
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

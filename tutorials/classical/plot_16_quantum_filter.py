@@ -7,8 +7,6 @@ circuit of four qubits, which is known as a *quanvolution*. All patches of all i
 as one batch, so it trains in seconds. This needs the ``torch`` extra.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -102,3 +100,5 @@ for ax, title in zip(axes[0], ["Image", *(f"Qubit {i}" for i in range(4))], stri
     ax.set_title(title)
 plt.setp(axes, xticks=[], yticks=[])
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

@@ -7,8 +7,6 @@ tutorial trains a quantum classifier on them in each of its two architectures, a
 boundaries that they learn. The estimators take raw data, and work wherever scikit-learn's own do.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -85,3 +83,5 @@ for axes, classifier in zip(panels, (quantum, hybrid), strict=True):
     show_rows(axes)
     axes.set_title(f"{classifier.architecture}: accuracy {classifier.score(X_test, y_test):.2f}")
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

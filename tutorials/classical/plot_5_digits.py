@@ -8,8 +8,6 @@ circuit and measures. We stack three of them, as `Zhao and Gao <https://arxiv.or
 do.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -83,3 +81,5 @@ print(qnn.resources(model, 32, shots=1000))
 # ---------------
 # Above each held-out image stands the probability that the exact model gives to "one".
 show(X_test[:18], [f"{output[1]:.2f}" for output in runs["Exact"].model(X_test[:18])])
+
+# sphinx_gallery_thumbnail_number = -1

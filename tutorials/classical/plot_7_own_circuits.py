@@ -7,8 +7,6 @@ of the inputs, a trainable ansatz and a list of observables. Each can be one of 
 own, and the layer still runs on the fast simulator.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -111,3 +109,5 @@ ax.plot(grid, hybrid.model(grid), color="#0072B2", label="Chebyshev encoder")
 ax.plot(grid, quantum.model(grid), "--", color="#E69F00", label="Re-uploading on one qubit")
 ax.legend()
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

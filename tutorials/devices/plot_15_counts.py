@@ -7,8 +7,6 @@ learn the gate's whole channel from them, with error bars, and find the fault th
 calibrated away.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The chip
 # --------
@@ -107,3 +105,5 @@ print(f"The ZZ rotation's angle is between {low:.3f} and {high:.3f}; the truth i
 # strong pairs of red and blue are the rotation, and the faint entries are decay and shot noise.
 qnn.plotting.plot_transfer_matrix(learner.model_, qnn.DissipativeNetwork.from_kraus(cnot))
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

@@ -6,8 +6,6 @@ Training a small circuit on many samples spends most of its time in the simulato
 simulator is also a PennyLane device, so any QNode can use it by changing one name.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -88,3 +86,5 @@ bottom.bar_label(bottom.barh(names, 1000 * np.array(times), color="#0072B2"), fm
 bottom.set(xlabel=f"Milliseconds per gradient, {N_QUBITS} qubits, batch {len(X)}")
 bottom.margins(x=0.12)
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

@@ -7,8 +7,6 @@ output for only three of them. A loss that also compares neighbours fills in the
 Khosla, Köhler and Osborne <https://arxiv.org/abs/2103.10837>`__.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -84,3 +82,5 @@ for (name, model), style in zip(models.items(), ("s-", "^:"), strict=True):
     ax.plot(vertices, model.probabilities(inputs)[:, 1], style, label=name)
 ax.legend()
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

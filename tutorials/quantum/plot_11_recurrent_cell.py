@@ -8,8 +8,6 @@ Schmiesing <https://arxiv.org/abs/2301.08167>`__) uses one cell at every step, a
 the cell's output back into it.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The sequence
 # ------------
@@ -89,3 +87,5 @@ for (name, states), style in zip(outputs.items(), ("o-", "s--"), strict=True):
 ax.plot(range(1, 20), abs(unseen[:-1]) ** 2 @ [1, -1], "kx", markersize=9, label="Target")
 ax.legend(ncols=3, loc="upper center")
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

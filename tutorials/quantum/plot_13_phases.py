@@ -8,8 +8,6 @@ so nothing has to be encoded. After `Cong, Choi and Lukin <https://arxiv.org/abs
 train a convolutional network on 40 states of twelve qubits, and let it draw the phase diagram.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The data
 # --------
@@ -90,3 +88,5 @@ shades = ax.contourf(h1, h2, is_cluster.reshape(h1.shape), np.linspace(0, 1, 11)
 figure.colorbar(shades, label="Probability of the cluster phase")
 show_training_points(ax)
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

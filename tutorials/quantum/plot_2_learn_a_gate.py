@@ -7,8 +7,6 @@ network learns the gate from these pairs, and can then apply it to states that i
 This is the task of `Beer et al. <https://arxiv.org/abs/1902.10445>`__
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The pairs
 # ---------
@@ -75,3 +73,5 @@ ax.axhline(1 / 4, color="black", linestyle=":", label="Chance")
 ax.set(xlabel="Training pairs", ylabel="Fidelity on unseen states", ylim=(0, 1.05))
 ax.legend(loc="center right")
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

@@ -6,8 +6,6 @@ A dissipative network discards qubits, so it can do what no gate can: make noise
 rotation followed by contact with a warm bath, from density matrices.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The channel
 # -----------
@@ -69,3 +67,5 @@ for name, model in (("By fidelity", learner), ("By overlap", by_overlap)):
 # true one.
 qnn.plotting.plot_matrix(learner.model_.choi(), channel.choi(), labels=["Learned", "True channel"])
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

@@ -8,8 +8,6 @@ state into a later one. Another remedy is to start from a network that passes it
 This tutorial tries both.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The task and a residual network
 # -------------------------------
@@ -96,3 +94,5 @@ for name, start in starts.items():
 
 qnn.plotting.plot_losses(runs).set_title("101 layers of two qubits")
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1

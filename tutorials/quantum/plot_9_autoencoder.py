@@ -8,8 +8,6 @@ each state through a single qubit, where there is no room for the noise, and the
 ever seeing a clean state. Here it does, and then it learns to correct errors in a quantum code.
 """
 
-# sphinx_gallery_thumbnail_number = -1
-
 # %%
 # The noisy states
 # ----------------
@@ -100,3 +98,5 @@ ax.plot(p, [flips(each).fidelity(unseen, unseen).mean() for each in p], "^-", la
 ax.set(xlabel="Probability of a flip per qubit", ylabel="Fidelity on unseen code words")
 ax.legend()
 plt.show()
+
+# sphinx_gallery_thumbnail_number = -1
