@@ -94,7 +94,9 @@ def device_name(device: Any) -> str:
 
 def traits_of(device: Any) -> Traits:
     """The traits of a device or of a device name."""
-    traits = _TRAITS.get(device_name(device), Traits())
+    traits = _TRAITS.get(device_name(device)) or Traits()
+    if isinstance(device, str):
+        return traits
     if getattr(device, "_is_state_backend", False):  # Aer, made to return its state
         traits = replace(traits, needs_shots=False)
     if device_name(device) == "qiskit.remote" and "reset" in device.backend.operation_names:

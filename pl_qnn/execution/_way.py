@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -46,18 +47,30 @@ def sweeps(runner: Runner, *, unitary: bool) -> bool:
 def executor_for(runner: Runner, *, unitary: bool) -> Executor:
     """What runs a model's circuits for this runner."""
     executor: Executor
-    if simulates(runner, unitary=unitary):
-        is_swept = sweeps(runner, unitary=unitary)
-        own = simulators(runner.backend.precision == "single")
-        executor = _Cheapest([s if is_swept else Sampled(s, runner) for s in own], runner)
+    backend = runner.backend
+    single, noisy = backend.precision == "single", backend.noise_model is not None
+    with_lightning = backend.device is None and not single
+    if sweeps(runner, unitary=unitary):
+        executor = _sweeping(single, noisy, with_lightning)
+    elif simulates(runner, unitary=unitary):
+        sampled = [Sampled(each, runner) for each in simulators(single)]
+        rivals = [_Lightning(runner)] if with_lightning else []
+        executor = _Cheapest([*sampled, *rivals], noisy, runner.shots is not None)
     else:
         executor = _on_the_device(runner, unitary)
-    if runner.noise is not None and not runner.places_noise:
+    if noisy and runner.noise is not None and not runner.places_noise:
         executor = Noisy(executor, runner, runner.noise)
     # A network takes its slopes from its own exact path, which needs no circuits.
     if unitary and (simulator := runner_for_slopes(runner, unitary=True)):
         return _SimulatedSlopes(executor, executor_for(simulator, unitary=True))
     return executor
+
+
+@cache
+def _sweeping(single: bool, noisy: bool, with_lightning: bool) -> Executor:
+    """The executor of exact runs. It needs nothing of a runner, so all steps share it."""
+    rivals = [_Lightning()] if with_lightning else []
+    return _Cheapest([*simulators(single), *rivals], noisy, sampled=False)
 
 
 def runner_for_slopes(runner: Runner, *, unitary: bool) -> Runner | None:
@@ -80,7 +93,7 @@ def device_for_qnode(circuit: Circuit | None) -> str:
     """The simulator on which one row of this circuit is likely to be fastest."""
     if circuit is not None and circuit.n_wires >= _LIGHTNING_FROM_WIRES:
         with suppress(TooLargeError):
-            rivals = [*simulators(), _Lightning(Runner(None, None, None))]
+            rivals = [*simulators(), _Lightning()]
             if cheapest(rivals, circuit, Demand(1)) is rivals[-1]:
                 return "lightning.qubit"
     return "qnn.batch"
@@ -125,27 +138,27 @@ class _SimulatedSlopes(Executor):
 class _Lightning(Executor):
     """Lightning, as a rival of our own simulators where no device is named."""
 
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, runner: Runner | None = None) -> None:
         self._runner = runner
 
     def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
         if demand.noisy or circuit.probability_wires or circuit.n_wires < _LIGHTNING_FROM_WIRES:
             return None
-        cost = _on_the_device(self._runner, unitary=True).cost(circuit, demand)
+        cost = self._executor().cost(circuit, demand)
         return cost and cost._replace(work=_LIGHTNING_SLOWNESS * cost.work // 2)
 
     def run(self, tasks: Sequence[Task]) -> Run:
-        return _on_the_device(self._runner, unitary=True).run(tasks)
+        return self._executor().run(tasks)
+
+    def _executor(self) -> Executor:
+        return _on_the_device(self._runner or Runner(None, None, None), unitary=True)
 
 
 class _Cheapest(Executor):
     """Gives each circuit to the simulator on which it costs least."""
 
-    def __init__(self, executors: list[Executor], runner: Runner) -> None:
-        is_free = runner.backend.device is None and runner.backend.precision == "double"
-        rivals = [_Lightning(runner)] if is_free else []
-        self._executors = [*executors, *rivals]
-        self._noisy, self._sampled = runner.noise is not None, runner.shots is not None
+    def __init__(self, executors: list[Executor], noisy: bool, sampled: bool) -> None:
+        self._executors, self._noisy, self._sampled = executors, noisy, sampled
 
     def cost(self, circuit: Circuit, demand: Demand) -> Cost | None:
         demand = Demand(demand.n_rows, self._noisy, self._sampled)
