@@ -10,16 +10,9 @@ import pl_qnn as qnn
 jax, torch = pytest.importorskip("jax"), pytest.importorskip("torch")
 pytestmark = [
     pytest.mark.frameworks,
+    pytest.mark.usefixtures("double_precision"),
     pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def double_precision():
-    before = jax.config.jax_enable_x64
-    jax.config.update("jax_enable_x64", True)
-    yield
-    jax.config.update("jax_enable_x64", before)
 
 
 def templates(x, w):

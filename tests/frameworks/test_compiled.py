@@ -17,16 +17,9 @@ from pl_qnn.simulators._statevector import _in_jax, _simulator, _xla_targets
 
 pytestmark = [
     pytest.mark.frameworks,
+    pytest.mark.usefixtures("double_precision"),
     pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def double_precision():
-    before = jax.config.jax_enable_x64
-    jax.config.update("jax_enable_x64", True)
-    yield
-    jax.config.update("jax_enable_x64", before)
 
 
 def scrambled(function):
