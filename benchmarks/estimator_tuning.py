@@ -31,6 +31,8 @@ def variants(rule: Rule, names: list[str]) -> Iterator[tuple[str, Rule]]:
         value = getattr(rule, name)
         for factor in FACTORS if value and isfinite(value) else ():
             changed = type(value)(value * factor)
+            if name == "focus":  # a share, which must stay below 1
+                changed = min(changed, (1 + value) / 2)
             yield f"{name} = {changed:g}", rule._replace(**{name: changed})
 
 
