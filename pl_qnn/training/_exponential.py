@@ -22,16 +22,15 @@ _REACH = [
 def rotate(generators: np.ndarray, unitaries: np.ndarray) -> np.ndarray:
     """``expm(generators) @ unitaries`` for anti-Hermitian generators of shape ``(k, d, d)``."""
     powers = np.empty((3, *generators.shape), complex)
-    first, square, cube = powers
-    first[:] = generators
-    np.matmul(first, first, out=square)
-    np.matmul(square, first, out=cube)
-    norm = np.vdot(cube, cube).real ** (1 / 6)  # bounds the spectral norm, as K is normal
+    powers[0] = generators
+    square = np.matmul(generators, generators, powers[1])
+    cube = np.matmul(square, generators, powers[2])
+    norm = float(np.vdot(cube, cube).real) ** (1 / 6)  # bounds the spectral norm, as K is normal
     if not norm <= _REACH[-1]:
         return _rotate_far(generators, unitaries)
 
     rows = bisect_left(_REACH, norm) + 1
-    blocks = np.dot(_COEFFICIENTS[:rows], powers.reshape(3, -1).view(float))
+    blocks = _COEFFICIENTS[:rows].dot(powers.reshape(3, -1).view(float))
     blocks = blocks.view(complex).reshape(rows, *generators.shape)
     change = blocks[-1]  # becomes expm(K) - 1, by Horner's rule in K**3
     for row in range(rows - 2, -1, -1):

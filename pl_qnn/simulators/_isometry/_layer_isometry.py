@@ -114,9 +114,7 @@ class Isometry:
             partial = self._partials[index]
             cotangent = cotangent.reshape(partial.shape)
             product = cotangent.dot(partial.T)
-            gradient = product.conj()
-            gradient -= product.T
-            gradients.append(gradient)
+            gradients.append(product.conj() - product.T)
             if index:
                 cotangent = self._blocks[index].T.dot(cotangent)
                 if shuffle := plan.stages[index].shuffle:
