@@ -40,7 +40,7 @@ lint: $(VENVS)/dev/ready
 	$(DEV)/mypy pl_qnn
 	$(DEV)/lint-imports
 
-# scikit-learn's estimator checks, PennyLane's device suite and the quick reproduction.
+# scikit-learn's estimator checks, PennyLane's device suite, and the other slow tests.
 test-conformance: $(VENVS)/dev/ready
 	$(ONE_THREAD) $(DEV)/python $(PYTEST) tests -m conformance
 

@@ -14,7 +14,7 @@ from pl_qnn._memory import format_bytes
 from pl_qnn._version import __version__
 from pl_qnn.storage._atomic import replacing
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "pl_qnn.json"
 MAX_BYTES = 2 * 10**9
 

@@ -70,6 +70,7 @@ def test_a_device_that_has_run_can_be_cloned_and_pickled(estimator, task, output
     np.testing.assert_array_equal(outputs(twin, X), outputs(fitted, X))
 
 
+@pytest.mark.conformance
 def test_a_grid_search_in_two_processes(task):
     X, y = task(qnn.QDNNClassifier(), 8)
     X[0, 0] = np.nan

@@ -176,6 +176,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.conformance
 def test_a_killed_fit_resumes(classifier, tmp_path):
     kind, path, script = type(classifier).__name__, tmp_path / "run", {"__name__": "script"}
     exec(SCRIPT, script)

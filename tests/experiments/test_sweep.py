@@ -87,6 +87,7 @@ def processes(settings):
     return set(sweep(settings, draw, CASES, 2)[0]["process"])
 
 
+@pytest.mark.conformance
 def test_two_workers_give_the_results_of_one(monkeypatch):
     shrink(monkeypatch, n_rounds=2)
     settings = Settings(quick=True, n_jobs=2)

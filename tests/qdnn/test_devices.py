@@ -102,6 +102,7 @@ def test_commuting_observables_share_circuits_and_gradients_wait(rng):
         assert tracker.totals["executions"] == 2 * 2 * (1 + 2 * 6)  # and two for each weight
 
 
+@pytest.mark.conformance
 @pytest.mark.parametrize("encoder", [None, partial(qml.AmplitudeEmbedding, normalize=True)])
 def test_fast_shots_have_the_mean_and_variance_of_real_ones(encoder):
     observables = [qml.X(0) + 0.5 * qml.Z(0), qml.Z(0)]

@@ -1,6 +1,7 @@
 """The objects in tests/storage/samples. ``python tests/support/samples.py FOLDER`` writes them.
 
 Do that once for each new format version, into a new folder. Never write an old one again.
+Writing needs Qiskit.
 """
 
 import sys
@@ -41,6 +42,10 @@ def couple(weights, wires):
     qml.CRY(weights[1], wires[-2:])
 
 
+def pool(weights, wires):
+    qml.cond(qml.measure(wires[1]), qml.RY)(weights[0], wires[0])
+
+
 def worst(outputs, targets):
     return anp.max(anp.real(outputs[:, 0, 0]))
 
@@ -51,14 +56,14 @@ class Momentum(qnn.Optimizer):
         return -0.25 * velocity, {"velocity": velocity}
 
 
-FUNCTIONS = {own.__name__: own for own in (encode, reupload, squash, couple, worst, Momentum)}
+FUNCTIONS = {own.__name__: own for own in (encode, reupload, squash, couple, pool, worst, Momentum)}
 
 
 def outputs(saved):
     """What a saved object computes."""
     if isinstance(saved, qnn.DissipativeNetwork):
         return saved(KETS if saved.levels == 2 else np.eye(saved.levels))
-    if isinstance(saved, qnn.ChannelLearner):
+    if isinstance(saved, qnn.ChannelLearner) or getattr(saved, "encoding", None) == "states":
         return saved.predict(KETS)
     if getattr(saved, "n_features_in_", None) == 6:
         return saved.predict(np.hstack([ROWS, ROWS**2]))
@@ -122,6 +127,8 @@ def write_fits(folder):
 
 
 def objects():
+    from qiskit.circuit.library import efficient_su2, zz_feature_map
+
     rng = np.random.default_rng(0)
     connections = [[([0], [0]), ([0, 1], [1])], [([0, 1], [0, 1])]]
     observables = [
@@ -173,6 +180,26 @@ def objects():
         "quantum_projection": qnn.QDNNRegressor(
             architecture="quantum", n_qubits=1, depth=1, **options
         ).fit(np.hstack([ROWS, ROWS**2]), ROWS[:, 0]),
+        "convolution": qnn.DissipativeNetwork(
+            [2, 2, 2], connections="local", shared=True, random_state=rng
+        ),
+        "of_states": qnn.DissipativeRegressor(encoding="states", **options).fit(KETS, [0, 1, 2, 3]),
+        "of_counts": qnn.ChannelLearner(rank=1, random_state=0).fit(
+            qnn.Counts.measure(qml.CNOT, 2, n_settings=60, random_state=0)
+        ),
+        "multilabel": qnn.QDNNClassifier(optimizer="adam", **options).fit(TABLE, ROWS > 0.3),
+        "pooling": qnn.QuantumLayer(
+            2,
+            3,
+            encoder=encode,
+            ansatz=pool,
+            weight_shape=1,
+            observables=qml.probs([0]),
+            random_state=rng,
+        ),
+        "from_qiskit": qnn.QuantumLayer(
+            3, 3, encoder=zz_feature_map(3), ansatz=efficient_su2(3, reps=1), random_state=rng
+        ),
     }
 
 

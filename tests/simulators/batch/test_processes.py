@@ -165,6 +165,7 @@ for shots in (None, 100):
 """
 
 
+@pytest.mark.conformance
 def test_the_process_that_compiles_gets_the_same_bits_as_later_ones(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, later = (

@@ -140,13 +140,13 @@ def results(program, sample, shared, cotangent, initial=None):
     return run.expectations, *run.pull_back(cotangent, initial=True)
 
 
-@pytest.mark.parametrize("n_kets", [1, 37])
+@pytest.mark.parametrize("n_kets", [1, 69])
 def test_chunks_change_no_bit(rng, monkeypatch, n_kets):
-    arguments = rng.normal(size=(37, 4)), rng.normal(size=4), rng.normal(size=(37, 2))
+    arguments = rng.normal(size=(69, 4)), rng.normal(size=4), rng.normal(size=(69, 2))
     initial = rng.normal(size=(n_kets, 16))
     whole = results(layered(4), *arguments, initial)
     monkeypatch.setattr(_simulator, "CHUNK_BYTES", 4000)
-    assert len(list(layered(4).simulator.chunks(37))) > 3
+    assert len(list(layered(4).simulator.chunks(69))) > 3
     np.testing.assert_equal(results(layered(4), *arguments, initial), whole)
 
 
