@@ -76,7 +76,7 @@ def test_foreign_files_say_so(path):
 
 def test_a_newer_file_says_so(path):
     rewrite(path, "pl_qnn.json", lambda text: text.replace(b'"format": 3', b'"format": 4'))
-    with pytest.raises(ValueError, match=r"newer pl_qnn.*format 3"):
+    with pytest.raises(ValueError, match=r"newer pl_qnn.*format 4"):
         qnn.load(path)
 
 
