@@ -102,7 +102,10 @@ def _lower_for_cpu(ctx: Any, *operands: Any, call: Call) -> Any:
             ]
 
         with suppress(NeedsPython), _enable_x64(True):
-            return mlir.lower_fun(run, multiple_results=True)(ctx, *operands)
+            # Inside shard_map this is one device's work, so what varies over devices is settled.
+            plain = [jax.core.ShapedArray(each.shape, each.dtype) for each in ctx.avals_in]
+            lower = mlir.lower_fun(run, multiple_results=True)
+            return lower(ctx.replace(avals_in=plain), *operands)
     return _lower_to_callback(ctx, *operands, call=call)
 
 

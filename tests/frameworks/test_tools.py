@@ -132,6 +132,10 @@ for model in (qnode, jax.vmap(qnode, (None, 0)), lambda w, x: wrapped([w], x)[:,
     whole = PartitionSpec()
     spread = jax.shard_map(inside, mesh=mesh, in_specs=(whole, rows), out_specs=whole)
     np.testing.assert_allclose(jax.jit(spread)(weights, X), [-np.sin(X + 0.2).sum()])
+
+    sharded = jax.device_put(X, jax.sharding.NamedSharding(mesh, rows))  # without shard_map
+    gradient = jax.jit(jax.grad(lambda w, x: model(w, x).sum()))(weights, sharded)
+    np.testing.assert_allclose(gradient, [-np.sin(X + 0.2).sum()])
 """
 
 

@@ -97,7 +97,7 @@ def test_single_precision_stays_single(case):
         results = [
             each(torch.tensor(X)).numpy() for each in (module, copy.deepcopy(module).float())
         ]
-    with (getattr(jax, "enable_x64", None) or jax.experimental.enable_x64)(False):
+    with (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(False):
         results.append(jax.jit(f)(f.parameters, X))
     for found in [*results, f(f.parameters, X), g(g.parameters, X)]:
         assert found.dtype == ("F" if np.iscomplexobj(expected) else "f")
