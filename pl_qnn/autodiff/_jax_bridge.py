@@ -4,8 +4,8 @@
 shared arguments once per row, where a primitive can make one batch of all rows first.
 """
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -89,8 +89,9 @@ def _run_eagerly(*operands: Any, call: Call) -> list[Any]:
 
 
 def _lower_for_cpu(ctx: Any, *operands: Any, call: Call) -> Any:
-    """The function's compiled form if it has one, in double precision whatever JAX is set to."""
-    if (in_jax := call.function.in_jax) is not None:
+    """The function's compiled form if it has one, and otherwise the callback."""
+    has_rows = call.count_rows([each.shape for each in ctx.avals_in]) > 0
+    if has_rows and (in_jax := call.function.in_jax) is not None:
 
         def outputs(*arguments: Any) -> Sequence[Any]:
             return in_jax([_in_double(each) for each in arguments], call.by_row)
@@ -101,12 +102,23 @@ def _lower_for_cpu(ctx: Any, *operands: Any, call: Call) -> Any:
                 each.astype(like.dtype) for each, like in zip(results, ctx.avals_out, strict=True)
             ]
 
-        with suppress(NeedsPython), _enable_x64(True):
+        with suppress(NeedsPython), _as_in_numpy():
             # Inside shard_map this is one device's work, so what varies over devices is settled.
             plain = [jax.core.ShapedArray(each.shape, each.dtype) for each in ctx.avals_in]
             lower = mlir.lower_fun(run, multiple_results=True)
             return lower(ctx.replace(avals_in=plain), *operands)
     return _lower_to_callback(ctx, *operands, call=call)
+
+
+@contextmanager
+def _as_in_numpy() -> Iterator[None]:
+    """Double precision, broadcasting and mixed types, whatever the user's own code is set to."""
+    with (
+        _enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
 
 
 def _in_double(array: Any) -> Any:

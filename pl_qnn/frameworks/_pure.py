@@ -105,7 +105,7 @@ class PureModel:
 
     def _in_jax(self, arguments: Sequence[Any], by_row: Flags) -> list[Any]:
         X, runner = arguments[0], Runner(self._backend, self.shots, None)
-        if not len(X) or X.dtype == complex or not self.model._sweeps(runner):
+        if X.dtype == complex or not self.model._sweeps(runner):
             raise NeedsPython
         message = "X and parameters must be finite; they hold NaN or infinity."
         X, *parameters = checked_finite(arguments, message)

@@ -253,3 +253,12 @@ def test_a_compiled_model_refuses_what_is_not_finite(bad):
         ):
             with pytest.raises(Exception, match="must be finite"):
                 jax.block_until_ready(compiled(*arguments))
+
+
+def test_jax_s_strict_modes_apply_to_the_user_s_code_only(rng):
+    function, x, w = qnn.to_jax(hybrid("tanh")), rng.normal(size=(3, 2)), np.ones((1, 2, 3))
+    expected = function(function.parameters, x), qnodes(layered)[0](x, w)[1]
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        found = jax.jit(function)(function.parameters, x), jax.jit(qnodes(layered)[0])(x, w)[1]
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
