@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 from pennylane.measurements import MeasurementProcess
 
-from pl_qnn.circuits import Circuit, defer
+from pl_qnn.circuits import Circuit, defer, recent_circuits, structure_key
 from pl_qnn.storage import attempt, probe_numbers, probe_rows
 from pl_qnn.symbolic import Numbers
 from pl_qnn.tracing import NOTHING, OUTSIDE_DOMAIN, Chain, Piece, QuantumFunction, Tracer
@@ -35,6 +35,9 @@ class LayerChain(Chain):
             for function in functions
         ]
         super().__init__(pieces, functions[0].n_wires, readout)
+        # With one object for equal readouts, equal layers share their circuits and tables.
+        own = self.readout
+        self.readout = recent_circuits.get((own.n_wires, structure_key(list(readout))), lambda: own)
 
     @cached_property
     def n_wires(self) -> int:

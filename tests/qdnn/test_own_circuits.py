@@ -274,3 +274,14 @@ def test_random_layers_match_default_qubit(n_qubits, n_inputs, n_samples, ansatz
     for device in (None, "lightning.qubit"):
         found = flat(qnn.value_and_grad(model, X, Y, device=device))
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
+
+
+def test_equal_layers_share_a_circuit_and_others_do_not():
+    def layer(factor):
+        return qnn.QuantumLayer(2, 2, observables=[factor * qml.Z(0)], bias=False, random_state=0)
+
+    first, twin, other = layer(1.5), layer(1.5), layer(1.5 + 1e-12)
+    circuits = [each._chain.groups(each._chain.made_up)[0].circuit for each in (first, twin, other)]
+    assert circuits[0] is circuits[1]
+    assert circuits[0] is not circuits[2]
+    np.testing.assert_allclose(layer(3.0)([0.1, 0.2]), 2 * first([0.1, 0.2]))
