@@ -201,9 +201,15 @@ class Runner:
             warn("A QNode goes through the device's plugin, so the journal does not hold its jobs.")
         self.require_wires(n_wires)
         seed = int(self.rng.integers(2**31))  # also without shots, which a QNode can get later
+        device = self._device
+        if self.backend.precision == "single" and self.noise is None:
+            if device == "qnn.batch":
+                device = qml.device(device, wires=n_wires, seed=seed, c_dtype=np.complex64)
+            elif self.backend.device is None:
+                warn_of_double(f"this QNode runs on {self.name}")
         return make_qnode(
             function,
-            self._device,
+            device,
             n_wires,
             seed=seed,
             reseed=self._seeded,

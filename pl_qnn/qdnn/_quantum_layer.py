@@ -19,7 +19,7 @@ from pl_qnn._checks import (
 )
 from pl_qnn._errors import NotFinite, require_finite
 from pl_qnn._memory import require_memory
-from pl_qnn.backends import Runner
+from pl_qnn.backends import Backend, Runner
 from pl_qnn.execution import (
     TracedTask,
     device_for_qnode,
@@ -223,6 +223,8 @@ class QuantumLayer(Layer):
         """
         if device is None:
             device = device_for_qnode(self._chain.typical_circuit)
+        elif device == Backend(None, precision="single"):
+            device = Backend("qnn.batch", precision="single")
         runner = Runner(device, shots, random_state)
         return runner.qnode(self._apply, self._chain.n_wires, **options)
 

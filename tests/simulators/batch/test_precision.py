@@ -130,3 +130,11 @@ def test_other_precisions_are_refused():
     for c_dtype in np.float32, "half", None:
         with pytest.raises(TypeError, match=r"c_dtype must be np\.complex128 or np\.complex64"):
             qml.device("qnn.batch", c_dtype=c_dtype)
+
+
+def test_a_model_s_qnode_obeys_or_warns():
+    layer = qnn.QuantumLayer(2, 2, random_state=0)
+    assert layer.qnode(device=SINGLE).device.c_dtype is np.complex64
+    assert layer.qnode().device.c_dtype is np.complex128
+    with pytest.warns(UserWarning, match="this QNode runs on"):
+        qnn.DissipativeNetwork([1, 1]).qnode(device=SINGLE)
