@@ -14,6 +14,7 @@ from pl_qnn.dissipative._network_model import NetworkModel
 from pl_qnn.states import name_qudits, reflections, to_traces
 
 _NO_WEIGHT = 1e-10  # Kraus operators that are this unlikely, all together, are rounding noise
+_REDUCED_AT_ONCE = 128  # Kraus operators
 _OPERATIONS = {2: (qml.QubitUnitary, qml.QubitChannel), 3: (qml.QutritUnitary, qml.QutritChannel)}
 
 
@@ -71,7 +72,11 @@ class NetworkAsChannel(NetworkModel):
         They come in order of weight, the largest first.
         """
         if (products := self._simulator.kraus(self._parameters)) is not None:
-            return fewest(products)
+            kept, done = products[:0], 0
+            while done < len(products):  # a few at a time, since reducing takes several copies
+                more = products[done : (done := done + max(_REDUCED_AT_ONCE, len(kept)))]
+                kept = fewest(np.concatenate([kept, more]))
+            return kept
         return kraus_of(self.choi(), self._architecture.size(0))
 
     def process_fidelity(self, target: Any) -> float:

@@ -3,13 +3,14 @@ import pennylane as qml
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.operations import assert_valid
 
 from pl_qnn.templates import DataReuploading
 
 
 def test_it_is_a_valid_operation(rng):
     weights = rng.normal(size=DataReuploading.shape(2, 3))
-    qml.ops.functions.assert_valid(
+    assert_valid(
         DataReuploading(rng.normal(size=4), weights, wires=range(3)), skip_differentiation=True
     )
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
+from support.operations import assert_valid
 
 import pl_qnn as qnn
 from pl_qnn.templates import DissipativeLayer, Perceptron, ShallowPerceptron
@@ -21,7 +22,7 @@ NET = qnn.DissipativeNetwork([2, 2], connections=[[([1], [1, 0]), ([0, 1], [1])]
 )
 def test_templates_are_valid_operations(op):
     # PennyLane has no shift rule for the entries of a matrix; QubitUnitary fails that check too.
-    qml.ops.functions.assert_valid(op, skip_differentiation=op.name != "ShallowPerceptron")
+    assert_valid(op, skip_differentiation=op.name != "ShallowPerceptron")
 
 
 @pytest.mark.parametrize("name", ["default.qubit", "lightning.qubit"])

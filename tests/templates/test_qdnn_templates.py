@@ -1,6 +1,7 @@
 import numpy as np
 import pennylane as qml
 import pytest
+from support.operations import assert_valid
 
 import pl_qnn as qnn
 
@@ -12,8 +13,8 @@ def outline(template):
 @pytest.mark.parametrize("wires", [[0], ["a", 3, "c"]])
 def test_templates_are_valid_operations(wires, rng):
     weights = rng.normal(size=qnn.templates.QDNNAnsatz.shape(0, len(wires)))
-    qml.ops.functions.assert_valid(qnn.templates.QDNNEncoder(rng.normal(size=7), wires))
-    qml.ops.functions.assert_valid(qnn.templates.QDNNAnsatz(weights, wires))
+    assert_valid(qnn.templates.QDNNEncoder(rng.normal(size=7), wires))
+    assert_valid(qnn.templates.QDNNAnsatz(weights, wires))
 
 
 def test_the_ring_belongs_to_the_column_after_it():
