@@ -69,6 +69,6 @@ def on_rows(rows: np.ndarray | slice, function: Callable[..., Any], *arguments: 
 
 def require_finite(rows: np.ndarray, what: str) -> None:
     """Raise for the first row that holds NaN or infinity. ``what`` names them, as "The loss"."""
-    if np.count_nonzero(np.isfinite(rows)) < np.size(rows):  # faster than all() on a small array
+    if not np.isfinite(rows).all():
         row = int(np.argmin(np.isfinite(rows).reshape(len(rows), -1).all(axis=1)))
         raise NotFinite(f"{what} is NaN or infinite.", row)

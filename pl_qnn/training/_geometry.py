@@ -40,7 +40,6 @@ class Geometry:
             self._blocks.append(_Block(members, span, (len(members), *shape), unitary))
             self.size += length
         self._order = [index for block in self._blocks for index in block.members]
-        self._is_of_one_kind = len({block.unitary for block in self._blocks}) == 1
         self._lengths = [parameters[index].nbytes // 8 for index in self._order]
 
     @cached_property
@@ -58,8 +57,6 @@ class Geometry:
 
     def flatten(self, gradients: Arrays) -> np.ndarray:
         """The gradients as one direction."""
-        if self._is_of_one_kind:
-            return np.concatenate([gradients[index] for index in self._order], None).view(float)
         return np.concatenate([gradients[index].ravel().view(float) for index in self._order])
 
     def spread(self, values: Sequence[float]) -> np.ndarray:

@@ -44,8 +44,7 @@ class Sampler:
                 [],
                 0,
                 n_wires,
-                None,
-                simulator.single,
+                single=simulator.single,
             )
             for setting in self._settings
         ]
